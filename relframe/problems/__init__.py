@@ -12,7 +12,7 @@ from relframe.problems.load_sharing import LoadSharing
 from relframe.problems.phases import Mission, Phase
 from relframe.problems.repair import RepairedGroup
 from relframe.problems.shocks import Shocks
-from relframe.problems.standby import Standby
+from relframe.problems.standby import SpareSequence, Standby
 from relframe.problems.stress_strength import StressStrength
 from relframe.problems.structure import Structure
 from relframe.problems.survivor import Survivor
@@ -30,6 +30,7 @@ __all__ = [
     "RepairedGroup",
     "Shocks",
     "SingleLife",
+    "SpareSequence",
     "Standby",
     "StressStrength",
     "Structure",
