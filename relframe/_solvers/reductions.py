@@ -16,11 +16,11 @@ from relframe._base import RATES, Number
 from relframe._numerics.floats import cumulative_from
 from relframe._parameters.tree import same
 from relframe._solvers.groups.chains import sharing_chain, standby_chain
-from relframe._solvers.groups.lattice import dead_at_start, first_lives
+from relframe._solvers.groups.lattice import batches_of, dead_at_start, first_lives
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.method import Request
 from relframe.distributions import Distribution, Exponential
-from relframe.problems import LoadSharing, Problem, SingleLife, Standby, Structure
+from relframe.problems import LoadSharing, Problem, SingleLife, SpareSequence, Standby, Structure
 
 _COLD = Exponential(0.0)
 
@@ -52,7 +52,7 @@ class Reduction(ABC):
     plugin_kind = "method"
     name: ClassVar[str]
     rank: ClassVar[int]
-    solves: ClassVar[Any] = (LoadSharing, Standby)
+    solves: ClassVar[Any] = (LoadSharing, Standby, SpareSequence)
 
     @abstractmethod
     def rewrite(self, problem: Any) -> Form | str:
@@ -64,11 +64,10 @@ class ConstantRates(Reduction):
 
     name, rank = "constant_rates", 10
 
-    def rewrite(self, problem: LoadSharing | Standby) -> Form | str:
+    def rewrite(self, problem: LoadSharing | Standby | SpareSequence) -> Form | str:
         ageing = Unrelated("a life's hazard is not constant")
-        if isinstance(problem, Standby):
-            forgets = _are_constant([problem.active, problem.dormant])
-            return Form(standby_chain(problem)) if forgets else ageing
+        if not isinstance(problem, LoadSharing):
+            return _as_form(standby_chain(problem)) if _are_constant(first_lives(problem)) else ageing
         rows = [[problem.life(0, frozenset())]] if callable(problem.lives) else problem.lives
         if not _are_constant(itertools.chain(*rows, [problem.common])):
             return ageing
@@ -100,11 +99,13 @@ class Independent(Reduction):
 
     name, rank = "independent", 12
 
-    def rewrite(self, problem: LoadSharing | Standby) -> Form | str:
-        if isinstance(problem, Standby):
-            if problem.spares and not (same(problem.active, problem.dormant) and np.all(problem.switch == 1)):
+    def rewrite(self, problem: LoadSharing | Standby | SpareSequence) -> Form | str:
+        if not isinstance(problem, LoadSharing):
+            running, spares = batches_of(problem)
+            if spares and not (all(same(a, d) for a, d, _ in spares) and np.all(problem.switch == 1)):
                 return Unrelated("the spares are not hot, or the switch can fail")
-            lives = [problem.active]
+            is_alike = all(same(batch.active, running[0].active) for batch in running + spares)
+            lives = [running[0].active] if is_alike else list(problem.in_sequence().active)
         elif problem.common is not None:
             return Unrelated("the group has a common shock")
         elif problem.failures == 1 or _ignores_load(problem):
@@ -134,33 +135,38 @@ class CalendarTime(Reduction):
 
     name, rank = "calendar_chain", 35
 
-    def rewrite(self, problem: LoadSharing | Standby) -> Form | str:
-        if isinstance(problem, Standby):
-            if not (_are_constant([problem.active]) or same(problem.active, problem.dormant)):
+    def rewrite(self, problem: LoadSharing | Standby | SpareSequence) -> Form | str:
+        if not isinstance(problem, LoadSharing):
+            # The units that run from t = 0 follow the calendar, whatever their lives.
+            if not all(_are_constant([a]) or same(a, d) for a, d, _ in batches_of(problem)[1]):
                 return Unrelated("a spare's hazard depends on when it started")
-            return dead_at_start(problem) or Form(standby_chain(problem))
+            return _as_form(dead_at_start(problem) or standby_chain(problem))
         if problem.rule != "calendar_time":
             return Unrelated(f"the rule is {problem.rule}, not calendar_time")
         if problem.common is not None:
             return Unrelated("the group has a common shock")
-        chain = dead_at_start(problem) or sharing_chain(problem, constant=False)
-        return chain if isinstance(chain, str) else Form(chain)
+        return _as_form(dead_at_start(problem) or sharing_chain(problem, constant=False))
 
 
 class FewSpares(Reduction):
     """Standby as load sharing: a spare's life becomes the active one when enough others have failed."""
 
-    name, rank, solves = "few_spares", 45, Standby
+    name, rank, solves = "few_spares", 45, (Standby, SpareSequence)
 
-    def rewrite(self, problem: Standby) -> Form | str:
+    def rewrite(self, problem: Standby | SpareSequence) -> Form | str:
         if np.any(problem.switch < 1):
             return "the switch can fail"
+        group = problem.in_sequence()
 
         def life(unit: int, failed: frozenset[int]) -> Distribution:
             ahead = unit - sum(other < unit for other in failed)
-            return problem.active if ahead < problem.k else problem.dormant or _COLD
+            return group.active[unit] if ahead < group.k else group.dormant[unit - group.k] or _COLD
 
         return dead_at_start(problem) or Form(LoadSharing(problem.n, problem.k, life), "nested")
+
+
+def _as_form(found: Problem | str) -> Form | str:
+    return found if isinstance(found, str) else Form(found)
 
 
 def _with_failing_switch(problem: Standby, spared: Hazards, request: Request) -> Hazards:

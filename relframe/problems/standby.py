@@ -84,7 +84,8 @@ class Standby(Problem):
 class SpareSequence(Problem):
     """Units without repair, which may be unlike: the first `k` run, and the others are taken in order.
 
-    When a running unit fails, the first spare that still works is started. The group fails if none takes over.
+    When a running unit fails, the first spare that still works is started. If none takes over, the group
+    fails.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """The Markov chain of a group whose hazards depend only on the time and on which units have failed."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,29 +11,113 @@ from relframe._numerics.ragged import stacked
 from relframe._solvers.groups.lattice import (
     MAX_UNLIKE_UNITS,
     Lattice,
+    batches_of,
     count_states,
     kinds_of,
     lattice_of,
     speeds,
 )
 from relframe.distributions import Distribution
-from relframe.problems import Chain, LoadSharing, Standby
+from relframe.problems import Chain, LoadSharing, SpareSequence, Standby
 
 # States times kinds of unit. The second limit is for chains in which each rate is an object of its own.
 MAX_RATES, MAX_LISTED_RATES = 1_100_000, 60_000
 
+# The running units, as (kind, number), and how many spares are left in each batch.
+_State: TypeAlias = tuple[tuple[tuple[int, int], ...], tuple[int, ...]]
 
-def standby_chain(problem: Standby) -> Chain:
-    """Count the failed units. A waiting unit's failure needs no switch-over."""
-    spares, running = problem.spares, float(problem.k)
-    transitions: list[tuple[Any, ...]] = [(spares, spares + 1, problem.active, running)]
-    for failed in range(spares):
-        transitions.append((failed, failed + 1, problem.active, running * problem.switch))
-        if np.any(problem.switch < 1):
-            transitions.append((failed, spares + 1, problem.active, running * (1 - problem.switch)))
-        if problem.dormant is not None:
-            transitions.append((failed, failed + 1, problem.dormant, float(spares - failed)))
-    return Chain.from_transitions(transitions, down=[spares + 1], states=range(spares + 2))
+
+class _Spares(NamedTuple):
+    """A batch of spares. Its lives are given by their numbers."""
+
+    active: int
+    dormant: int | None
+    size: int
+
+
+class _Failure(NamedTuple):
+    """Any of `units` with one life fails, and then so many starts fail and so many succeed."""
+
+    life: int
+    units: int
+    bad_starts: int = 0
+    good_starts: int = 0
+
+
+def standby_chain(problem: Standby | SpareSequence) -> Chain | str:
+    """Follow which units run and which spares are left, counting like ones; or say why not."""
+    too_many = "the units and their spares have too many states to list"
+    running, waiting = batches_of(problem)
+    if len(running) + len(waiting) > MAX_UNLIKE_UNITS:
+        return too_many
+    numbers: dict[Distribution, int] = {}
+
+    def number(life: Distribution) -> int:
+        return numbers.setdefault(life, len(numbers))
+
+    first: tuple[tuple[int, int], ...] = ()
+    for batch in running:
+        first = _with_more(first, number(batch.active), batch.size)
+    spares = tuple(
+        _Spares(number(active), None if dormant is None else number(dormant), size)
+        for active, dormant, size in waiting
+    )
+    switch, can_fail = problem.switch, bool(np.any(problem.switch < 1))
+    retry = can_fail and isinstance(problem, SpareSequence) and problem.retry
+    if (found := _standby_edges(first, spares, can_fail, retry)) is None:
+        return too_many
+    (down, edges), lives = found, list(numbers)
+    transitions = (
+        (source, down if target is None else target, lives[life], units * (1 - switch) ** bad * switch**good)
+        for source, target, (life, units, bad, good) in edges
+    )
+    return Chain.from_transitions(transitions, down=[down], states=range(down + 1))
+
+
+@lru_cache(maxsize=8)
+def _standby_edges(
+    running: tuple[tuple[int, int], ...], spares: tuple[_Spares, ...], can_fail: bool, retry: bool
+) -> tuple[int, list[tuple[int, int | None, _Failure]]] | None:
+    """Return the number of working states, and the edges; None if they are too many."""
+    states: list[_State] = [(running, tuple(batch.size for batch in spares))]
+    index = {states[0]: 0}
+    edges: list[tuple[int, int | None, _Failure]] = []
+    # Like units without retry have three edges for each spare, and are never refused.
+    most = max(MAX_LISTED_RATES, 3 * sum(states[0][1]) + 1)
+    for source, state in enumerate(states):
+        for after, failure in _failures(state, spares, can_fail, retry):
+            if after is not None and index.setdefault(after, len(states)) == len(states):
+                states.append(after)
+            edges.append((source, None if after is None else index[after], failure))
+        if len(edges) > most:
+            return None
+    return len(states), edges
+
+
+def _failures(
+    state: _State, spares: Sequence[_Spares], can_fail: bool, retry: bool
+) -> Iterator[tuple[_State | None, _Failure]]:
+    """Yield what can happen next, and the state that it leads to: None if the group has then failed."""
+    running, left = state
+    for life, units in running:
+        others, rest, bad = _with_more(running, life, -1), list(left), 0
+        for batch in (batch for batch, count in enumerate(left) for _ in range(count)):
+            rest[batch] -= 1
+            yield (_with_more(others, spares[batch].active, 1), tuple(rest)), _Failure(life, units, bad, 1)
+            bad += 1
+            if not retry:
+                break
+        if can_fail or not bad:
+            yield None, _Failure(life, units, bad)
+    for batch, count in enumerate(left):
+        if count and (dormant := spares[batch].dormant) is not None:
+            yield (running, (*left[:batch], count - 1, *left[batch + 1 :])), _Failure(dormant, count)
+
+
+def _with_more(running: tuple[tuple[int, int], ...], kind: int, more: int) -> tuple[tuple[int, int], ...]:
+    counts = dict(running)
+    counts[kind] = counts.get(kind, 0) + more
+    return tuple(sorted(item for item in counts.items() if item[1]))
 
 
 def sharing_chain(problem: LoadSharing, *, constant: bool) -> Chain | str:

@@ -1,10 +1,11 @@
 """The states of a group: how many units of each kind have failed."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +13,44 @@ from numpy.typing import NDArray
 from relframe._base import Array, Index
 from relframe._parameters.tree import same
 from relframe.distributions import Distribution
-from relframe.problems import LoadSharing, Standby
+from relframe.problems import LoadSharing, SpareSequence, Standby
 
 # Sorting more than this into kinds would take seconds.
 MAX_UNLIKE_UNITS = 1000
 
 
-def first_lives(problem: LoadSharing | Standby) -> list[Distribution]:
-    """Return the lives that units have at the start; one stands for all that are alike."""
-    if isinstance(problem, Standby):
-        return [problem.active, problem.dormant or problem.active]
+class Batch(NamedTuple):
+    """Like units that follow one another in a standby group."""
+
+    active: Distribution
+    dormant: Distribution | None
+    size: int
+
+
+def batches_of(problem: Standby | SpareSequence) -> tuple[list[Batch], list[Batch]]:
+    """Return the units that run at the start, and the spares, each in their order."""
+    if isinstance(problem, Standby):  # Its units may be too many to go through.
+        spares = [Batch(problem.active, problem.dormant, problem.spares)] if problem.spares else []
+        return [Batch(problem.active, None, problem.k)], spares
+    k = problem.k
+    return _batches(problem.active[:k], [None] * k), _batches(problem.active[k:], problem.dormant)
+
+
+def _batches(active: Sequence[Distribution], dormant: Sequence[Distribution | None]) -> list[Batch]:
+    return [
+        Batch(*lives, len(list(run))) for lives, run in itertools.groupby(zip(active, dormant, strict=True))
+    ]
+
+
+def first_lives(problem: LoadSharing | Standby | SpareSequence) -> list[Distribution]:
+    """Return the lives that units can have at the start; one stands for all that are alike."""
+    if not isinstance(problem, LoadSharing):
+        batches = itertools.chain(*batches_of(problem))
+        return [life for batch in batches for life in (batch.active, batch.dormant) if life is not None]
     return [problem.life(unit, frozenset()) for unit in range(1 if problem.is_alike else problem.n)]
 
 
-def dead_at_start(problem: LoadSharing | Standby) -> str | None:
+def dead_at_start(problem: LoadSharing | Standby | SpareSequence) -> str | None:
     """Return the reason to refuse lives that can end at t = 0, if any can."""
     can_be = any(np.any(life.cumulative_hazard(0.0)) for life in first_lives(problem))
     return "a unit can be dead at t = 0" if can_be else None

@@ -83,7 +83,9 @@ def climb(sampler: PathSampler, pilot: Histories, t: Array, rows: Index, *, uppe
         if covered.any():
             refits = 0
             log_tails = np.array([_log_tail(pilot, time, upper) for time in times[covered][[0, -1]]])
-            found.levels.append(Level(tilt, upper, found.unreached[covered], log_tails, _step(pilot)))
+            found.levels.append(
+                Level(tilt, upper, found.unreached[covered], log_tails, _step(sampler, pilot))
+            )
             found.unreached = found.unreached[~covered]
         extreme = lives > edge if upper else lives < edge
         if extreme.sum() >= len(lives) * _EXTREME_SHARE / 2:
@@ -107,13 +109,19 @@ def _log_tail(pilot: Histories, time: float, upper: bool) -> float:
     return float(peak + np.log(np.exp(log_weights - peak).sum() / len(lives)))
 
 
-def _step(pilot: Histories) -> float:
+def _step(sampler: PathSampler, pilot: Histories) -> float:
     assert pilot.last_start is not None
     lives = pilot.paths.clock
+    if sampler.group.may_end_at_once:
+        return _STEP_PER_SPREAD * min(_spread(lives[(lives > 0) & (lives < np.inf)]), 1.0)
     early, late = np.log(np.sort(lives)[[len(lives) // 4, 3 * len(lives) // 4]])
     # The direct estimate is noisy in proportion to the hazard of the last stage, so short ones count most.
     last_stage = np.sort(np.nan_to_num(np.log(lives / pilot.last_start), nan=np.inf))[len(lives) // 2]
     return _STEP_PER_SPREAD * (late - early) if last_stage < 0.1 * (late - early) < np.inf else 0.0
+
+
+def _spread(lives: Array) -> float:
+    return float(np.ptp(np.log(np.quantile(lives, [0.25, 0.75])))) if lives.size > 1 else 1.0
 
 
 def _effective_share(log_weights: Array) -> float:

@@ -123,8 +123,12 @@ class CurveEstimator(Estimator):
             )
             # The direct estimate rests on few paths, so its own error is rough: it must win clearly.
             better = np.isfinite(truncation) & ~(2 * _half_width(wobble) < _half_width(shake) + truncation)
+            if self.sampler.group.may_end_at_once:  # The direct estimate then misses a part.
+                better, truncation = self.t > 0, np.nan_to_num(truncation, nan=np.inf)
             rate = np.where(better, np.abs(slope) / (self.level.step * self.t), rate)
             wobble, bias = np.where(better, shake, wobble), np.where(better, truncation, 0.0)
+        if self.sampler.group.may_end_at_once:
+            bias = np.where(self.t > 0, bias, np.inf)
         scatter = scatter[:, 0]
         tail, rest = np.exp(log_tail), -np.expm1(log_tail)
         odds, error = tail / rest, _half_width(scatter)

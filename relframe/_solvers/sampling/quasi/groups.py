@@ -14,7 +14,7 @@ from relframe._core.sampling.paths import Stage
 from relframe._numerics.ragged import at_point
 from relframe._solvers.groups.packing import pack_lives
 from relframe.distributions import Distribution, Exponential
-from relframe.problems import LoadSharing, Standby
+from relframe.problems import LoadSharing, SpareSequence, Standby
 
 # Work is counted in evaluations of a Weibull life in one lane. These are the prices of other things.
 _TABLE, _MIXED_LANES, _NEWTON = 4, 4, 4
@@ -33,14 +33,19 @@ class SampledGroup(ABC):
         All the lives, packed; those of the first stage if they are too many.
     price : float
         The work of one unit in one stage.
+    retry : bool
+        Whether a spare that fails to start is only lost.
+    may_end_at_once : bool
+        Whether the last stage can take no time, which its hazard does not show.
     """
 
     first_lives: Sequence[Distribution]
     lives: Lives
     price: float
     batch = 4096
+    retry = may_end_at_once = False
 
-    def __init__(self, problem: LoadSharing | Standby, size: int) -> None:
+    def __init__(self, problem: LoadSharing | SpareSequence, size: int) -> None:
         self.n, self.k, self.size = problem.n, problem.k, size
         self.failures = problem.n - problem.k + 1
         self.rule: str = getattr(problem, "rule", "equivalent_time")
@@ -132,32 +137,39 @@ class KernelGroup(SampledGroup):
 class SampledStandby(SampledGroup):
     """Standby: the first k units that still work are the ones that run."""
 
-    def __init__(self, problem: Standby, size: int) -> None:
+    def __init__(self, problem: SpareSequence, size: int) -> None:
         super().__init__(problem, size)
-        dormant = problem.dormant or Exponential(0.0)
-        self.first_lives = [problem.active] * self.k + [dormant] * problem.spares
-        self.lives, self._index = self._pack([problem.active, dormant])
-        self.price *= 2
-        self._switch = problem.switch
+        cold = Exponential(0.0)
+        self.active = problem.active
+        self.first_lives = [*problem.active[: self.k], *(life or cold for life in problem.dormant)]
+        self.lives, index = self._pack([*self.active, *self.first_lives])
+        self._index = index.astype(float).reshape(2, self.n, 1)
+        self.price *= 2 if len(set(index)) <= 2 else _MIXED_LANES
+        self._switch, self.retry = problem.switch, problem.retry
+        self.may_end_at_once = any(np.any(life.cumulative_hazard(0.0)) for life in self.active[self.k :])
 
     def running(self, left: Array) -> Mask:
         """Mark the units that run, and failed ones before them."""
         return np.cumsum(left >= 0, axis=0, dtype=np.int8) <= self.k
 
     def stage(self, point: int, level: int, left: Array) -> tuple[Stage, float]:
-        life = np.where(self.running(left), *self._index.astype(float))
+        life = np.where(self.running(left), *self._index)
         return Stage(self.lives, point, life, np.ones((self.n, 1))), 0.0
 
     def switch_overs(self, point: int) -> Array:
         switch = at_point(self._switch, point)
         if switch == 1:
             return np.ones(1)
+        if self.retry:  # Of the number of spares that would start.
+            good = np.arange(self.failures)
+            ways = np.array([math.comb(self.failures - 1, count) for count in good], dtype=float)
+            return ways * switch**good * (1 - switch) ** good[::-1]
         reached = switch ** np.arange(self.failures)
         return np.append(reached[:-1] * (1 - switch), reached[-1])
 
 
-def group_of(problem: LoadSharing | Standby, size: int) -> SampledGroup:
+def group_of(problem: LoadSharing | Standby | SpareSequence, size: int) -> SampledGroup:
     """Return the sampler's view of a problem."""
-    if isinstance(problem, Standby):
-        return SampledStandby(problem, size)
+    if not isinstance(problem, LoadSharing):
+        return SampledStandby(problem.in_sequence(), size)
     return KernelGroup(problem, size) if callable(problem.lives) else ListedGroup(problem, size)

@@ -1,10 +1,11 @@
 """The method for groups that are too large or too varied for the deterministic ones."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from relframe._base import CURVES, LIFETIME, RATES, Array
+from relframe._base import CURVES, LIFETIME, RATES, Array, Mask
 from relframe._numerics.curves import curves_from_hazards
 from relframe._numerics.floats import UNDERFLOW
 from relframe._numerics.limits import DELAYS, limit_at_onset
@@ -14,7 +15,10 @@ from relframe._solvers.sampling.quasi.cross_entropy import MAX_TILT, Climb, clim
 from relframe._solvers.sampling.quasi.estimates import CurveEstimator, Estimator, MeanEstimator, refine
 from relframe._solvers.sampling.quasi.groups import SampledGroup, SampledStandby, group_of
 from relframe._solvers.sampling.quasi.sampler import PathSampler
-from relframe.problems import LoadSharing, Standby
+from relframe.distributions import Distribution
+from relframe.problems import LoadSharing, SpareSequence, Standby
+
+_Group: TypeAlias = LoadSharing | Standby | SpareSequence
 
 _MAX_SAMPLED_UNITS = 50  # the error is then a few percent
 _MAX_SAMPLED_TIMES = 2**18  # each keeps sums for every replicate
@@ -28,21 +32,21 @@ class QuasiMonteCarlo(Method):
     """
 
     name = "quasi_monte_carlo"
-    solves = (LoadSharing, Standby)
+    solves = (LoadSharing, Standby, SpareSequence)
     rank = 90
 
-    def refusal(self, problem: LoadSharing | Standby, request: Request) -> str | None:
+    def refusal(self, problem: _Group, request: Request) -> str | None:
         if problem.n > _MAX_SAMPLED_UNITS:
             return f"it takes up to {_MAX_SAMPLED_UNITS} units; method='simulation' takes more"
         return f"it takes up to {_MAX_SAMPLED_TIMES:,} times" if len(request.t) > _MAX_SAMPLED_TIMES else None
 
-    def measures(self, problem: LoadSharing | Standby) -> Collection[str]:
+    def measures(self, problem: _Group) -> Collection[str]:
         return LIFETIME
 
-    def chunk_size(self, problem: LoadSharing | Standby, request: Request) -> int:
+    def chunk_size(self, problem: _Group, request: Request) -> int:
         return 1
 
-    def solve(self, problem: LoadSharing | Standby, request: Request) -> Solution:
+    def solve(self, problem: _Group, request: Request) -> Solution:
         group = group_of(problem, request.size)
         t = request.t if request.measures.intersection(CURVES) else request.t[:0]
         t = np.broadcast_to(t, (len(t), request.size))
@@ -123,22 +127,31 @@ class _Point:
             for upper in (False, True)
         ]
 
+    def _struck(self, lives: Sequence[Distribution]) -> Mask:
+        """Mark the lives that can be over at t = 0."""
+        return np.array([at_point(life.unreliability(0.0), self.sampler.point) > 0 for life in lives])
+
     def _may_start_failed(self, group: SampledGroup) -> bool:
-        struck = [at_point(life.unreliability(0.0), self.sampler.point) > 0 for life in group.first_lives]
-        if isinstance(group, SampledStandby) and struck[0]:  # Each spare in turn may then fail as it starts.
-            return True
-        return sum(struck) >= (1 if len(self.sampler.natural.switch_overs) > 1 else group.failures)
+        struck = self._struck(group.first_lives)
+        if len(self.sampler.natural.switch_overs) > 1:
+            return bool(struck[: group.k].any())
+        if isinstance(group, SampledStandby):  # Each spare in turn may fail as it starts.
+            struck |= self._struck(group.active)
+        return bool(struck.sum() >= group.failures)
 
     def _rates_at_zero(self, scale: float) -> None:
         sampler, group = self.sampler, self.sampler.group
         rates = [at_point(life.hazard(0.0), self.sampler.point) for life in group.first_lives]
         rows = self.t == 0
-        if max(rates) < np.inf:
+        may_be_short = (
+            isinstance(group, SampledStandby) and self._struck([*group.first_lives, *group.active]).any()
+        )
+        if max(rates) < np.inf and not may_be_short:
             # Two failures cannot come at once, so only a switch that sticks acts from the start.
             chances = sampler.natural.switch_overs
             self.hazard[rows] = chances[0] * sum(rates[: group.k]) if len(chances) > 1 else 0.0
             return
-        request = sampler.request.derive(measures=["hazard"], rtol=max(sampler.request.rtol, 0.01))
+        request = sampler.request.derive(measures=["hazard"], rtol=max(sampler.request.rtol / 3, 0.01))
         early = _Point(PathSampler(group, sampler.point, request), scale * _EARLY)
         self.hazard[rows], error = limit_at_onset(early.hazard, early.errors["hazard"][:2].sum())
         for name in RATES:

@@ -49,7 +49,10 @@ class Histories:
 
 
 class PathSampler:
-    """Makes histories. A path has a dimension for each unit's threshold, and one for a switch or shock."""
+    """Makes histories. A path has a dimension for each unit's threshold, and one for a switch or shock.
+
+    With retry, one more for each spare lies between them, and tells which spares would start.
+    """
 
     def __init__(self, group: SampledGroup, point: int, request: Request) -> None:
         self.group, self.point, self.request = group, point, request
@@ -57,13 +60,15 @@ class PathSampler:
 
     def stream(self, *label: int, batch: int | None = None) -> Stream:
         """Return the random numbers for one purpose."""
-        return Stream(self.group.n + 1, batch or self.group.batch, self.request.seed, *label)
+        group = self.group
+        dimensions = group.n + 1 + group.retry * (group.n - group.k)
+        return Stream(dimensions, batch or group.batch, self.request.seed, *label)
 
     def until_last_stage(self, tilt: Tilt, draws: Array, *, record: bool = False) -> Histories:
         """Advance each path until the next failure of a unit that still works will fail the group."""
         self.request.checkpoint()
         group, count = self.group, draws.shape[1]
-        paths = Paths(draws[:-1], group.rule)
+        paths = Paths(draws[: group.n], group.rule)
         work = group.failures * (group.price * group.n * count + _STAGE_OVERHEAD)
         found = Histories(paths, draws[-1], np.zeros(count, dtype=np.intp), work)
         if record:
@@ -74,6 +79,10 @@ class PathSampler:
             found.switch_overs = np.searchsorted(np.cumsum(tilt.switch_overs)[:-1], np.exp(-draws[-1]))
             paths.log_weight[:] = np.log(self.natural.switch_overs / tilt.switch_overs)[found.switch_overs]
         to_go = found.switch_overs.astype(float) if can_stick else np.ones(count)
+        if can_stick and group.retry:
+            # A spare that would not start might as well be missing. Each set of them is as likely as another.
+            ranks = draws[group.n : -1].argsort(axis=0).argsort(axis=0)
+            np.copyto(paths.left[group.k :], -1.0, where=ranks >= found.switch_overs)
         for level in range(group.failures):
             stage, work = group.stage(self.point, level, paths.left)
             found.work += work
@@ -86,7 +95,7 @@ class PathSampler:
             if level < group.failures - 1:
                 failed = self._advance(found, tilt, level, to_go)
                 if can_stick:
-                    to_go -= (failed >= 0) & running[failed.astype(np.intp), np.arange(count)]
+                    to_go -= (failed >= 0) & (group.retry | running[failed.astype(np.intp), np.arange(count)])
         return found
 
     def whole(self, tilt: Tilt, draws: Array, *, record: bool = False) -> Histories:

@@ -1,14 +1,16 @@
 """Draw the lives of load-sharing and standby groups, failure by failure."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from relframe._base import Array, Mask
+from relframe._solvers.groups.lattice import batches_of
 from relframe._solvers.sampling.simulation.trial import Trial
 from relframe.distributions import Distribution
-from relframe.problems import LoadSharing, Standby
+from relframe.problems import LoadSharing, SpareSequence
 
 
 def _present_lives(
@@ -95,19 +97,20 @@ def load_sharing_lives(group: LoadSharing, count: int, trial: Trial) -> Array:
     return clock if group.common is None else np.minimum(clock, trial.lives(group.common, count))
 
 
-def standby_lives(group: Standby, count: int, trial: Trial) -> Array:
+def standby_lives(group: SpareSequence, count: int, trial: Trial) -> Array:
     """Offer the spares in turn for the next running unit to fail."""
-    ends, paths = trial.lives(group.active, count, group.k), np.arange(count)
-    switch_works = np.ones(count, dtype=bool)
-    for _ in range(group.spares):
+    ends = np.hstack([trial.lives(batch.active, count, batch.size) for batch in batches_of(group)[0]])
+    paths, switch_works = np.arange(count), np.ones(count, dtype=bool)
+    for spare, (active, dormant) in enumerate(zip(group.active[group.k :], group.dormant, strict=True)):
         trial.spend(ends.size / 8)
         place = ends.argmin(axis=1)
         now, threshold = ends[paths, place], trial.exponentials(count)
         ready = now < np.inf
-        if group.dormant is not None:
-            ready &= threshold > trial.apply(group.dormant.cumulative_hazard, np.where(ready, now, 0.0))
-        switch_works &= ~ready | (trial.random.random(count) < trial.number(group.switch))
-        age = trial.apply(group.starting_age, np.where(ready, now, 0.0))
-        rest = np.maximum(trial.apply(group.active.inverse_cumulative_hazard, threshold) - age, 0.0)
+        if dormant is not None:
+            ready &= threshold > trial.apply(dormant.cumulative_hazard, np.where(ready, now, 0.0))
+        starts = ~ready | (trial.random.random(count) < trial.number(group.switch))
+        switch_works = starts if group.retry else switch_works & starts
+        age = trial.apply(partial(group.starting_age, spare), np.where(ready, now, 0.0))
+        rest = np.maximum(trial.apply(active.inverse_cumulative_hazard, threshold) - age, 0.0)
         ends[paths, place] = np.where(ready & switch_works, now + rest, now)
     return ends.min(axis=1)

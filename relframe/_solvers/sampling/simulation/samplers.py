@@ -30,6 +30,7 @@ from relframe.problems import (
     RepairedGroup,
     Shocks,
     SingleLife,
+    SpareSequence,
     Standby,
     StressStrength,
     Structure,
@@ -40,6 +41,7 @@ from relframe.problems.base import is_repaired
 PROBLEMS = (
     SingleLife,
     LoadSharing,
+    SpareSequence,
     Standby,
     Shocks,
     StressStrength,
@@ -70,8 +72,8 @@ class Simulator:
                 return trial.lives(problem.life, count)
             case LoadSharing():
                 return load_sharing_lives(problem, count, trial)
-            case Standby():
-                return standby_lives(problem, count, trial)
+            case Standby() | SpareSequence():
+                return standby_lives(problem.in_sequence(), count, trial)
             case Shocks():
                 return _shock_lives(problem, count, trial)
             case StressStrength():
