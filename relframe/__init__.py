@@ -14,6 +14,7 @@ from relframe._parameters.axes import axis
 from relframe._results.files import open_result
 from relframe._results.solve import solve
 from relframe._results.stream import stream
+from relframe._solvers.lifetime.as_law import supply_model_lives
 from relframe._solvers.method import Method, Request, Solution
 from relframe.distributions import (
     Bathtub,
@@ -76,6 +77,7 @@ __all__ = [
 
 
 alias_moved_modules()
+supply_model_lives()
 
 # These load Matplotlib or much of SciPy, so they wait until they are used.
 _LATE_MODULES = ("analysis", "plot", "report", "testing")

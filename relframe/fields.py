@@ -9,6 +9,7 @@ Each validates its value and accepts a sweep.
 ``Probability``           a number from 0 to 1
 ``Count``                 a whole number from 1
 ``Life``                  a distribution: ours, a mapping with ``type``, or a frozen SciPy one
+``UnitLife``              a ``Life``, or a model with a time to failure, which becomes a distribution
 ``Duration``              a ``Life`` or ``rf.Fixed``: a time that starts afresh, as a repair does
 ``VaryingRate``           a ``Rate``; or a ``Life`` or a function of t, which become a distribution
                           whose hazard is the rate
@@ -38,6 +39,8 @@ from relframe._parameters.numbers import (
 )
 from relframe.distributions import Distribution
 from relframe.distributions._coerce import Duration, Life, as_distribution, as_life, is_scipy_distribution
+from relframe.distributions._of_model import ModelLife
+from relframe.plugin._registry import build
 
 __all__ = [
     "Block",
@@ -50,6 +53,7 @@ __all__ = [
     "Probability",
     "Rate",
     "Real",
+    "UnitLife",
     "VaryingRate",
     "require",
     "require_known",
@@ -64,5 +68,12 @@ def _as_varying_rate(value: Any, info: ValidationInfo) -> Any:
     return validate_rate(value, info)
 
 
+def _as_unit_life(value: Any) -> Distribution:
+    if isinstance(value, Mapping):
+        value = build(value, "distribution", "model")
+    return ModelLife(wrapped_model=value) if isinstance(value, Model) else as_life(value)
+
+
+UnitLife: TypeAlias = Annotated[Distribution, PlainValidator(_as_unit_life)]
 VaryingRate: TypeAlias = Annotated[Any, PlainValidator(_as_varying_rate)]
 Block: TypeAlias = Annotated[Model | Distribution, PlainValidator(as_block)]

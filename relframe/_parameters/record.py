@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
-from relframe._parameters.tree import children
+from relframe._parameters.tree import WRAPPED, children
 
 # Longer arrays are described, not copied: the record must stay small next to the result.
 _MAX_VALUES = 100
@@ -20,6 +20,8 @@ def as_plain_data(node: Any) -> Any:
         return node
     if isinstance(node, BaseModel):
         parameters = {name: as_plain_data(value) for name, value in children(node) or () if value is not None}
+        if WRAPPED in parameters:
+            return parameters[WRAPPED]
         return {"type": getattr(node, "type", "") or type(node).__name__, **parameters}
     if isinstance(node, dict) and len(node) > _MAX_ENTRIES:
         return {"shape": [len(node)]}

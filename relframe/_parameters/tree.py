@@ -12,6 +12,9 @@ from pydantic import BaseModel
 Path: TypeAlias = tuple[Any, ...]
 _Node = TypeVar("_Node")
 
+# The only parameter of a wrapper that the user never wrote. Names and records leave it out.
+WRAPPED = "wrapped_model"
+
 
 @cache
 def field_names(cls: type[BaseModel]) -> tuple[str, ...]:
@@ -51,7 +54,8 @@ def specs(node: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
 
 def path_text(path: Path) -> str:
     """Write a path as in ``units[0][1].scale``."""
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).removeprefix(".")
+    keys = (key for key in path if key != WRAPPED)
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".")
 
 
 def named_leaves(model: BaseModel) -> dict[str, tuple[Path, Any]]:

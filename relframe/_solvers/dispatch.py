@@ -19,13 +19,14 @@ from relframe._base import (
     sums_up_a_life,
 )
 from relframe._solvers.counts import is_counted, solve_counts
+from relframe._solvers.groups.model_lives import solved_lives, with_errors_of
 from relframe._solvers.lifetime.from_curves import solve_from_curves
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.lifetime.onsets import FLOWS, with_limits
 from relframe._solvers.method import Method, Request, Solution, merged
 from relframe._solvers.reductions import Form, Reduction, Unrelated
 from relframe.plugin._registry import registry
-from relframe.problems import Chain, LoadSharing, Problem, RepairedGroup, Standby
+from relframe.problems import Chain, LoadSharing, Problem, RepairedGroup, SpareSequence, Standby
 
 # The names of the methods that cannot solve a problem, each with its reason.
 _Refusals: TypeAlias = dict[str, str]
@@ -215,10 +216,18 @@ def solve_problem(problem: Problem, request: Request) -> Solution:
 
 def solve_with(method: Method, problem: Problem, request: Request) -> Solution:
     """Return every requested measure, by a method that `choose_method` gave."""
+    if not (laws := solved_lives(problem)):
+        return _completed(method, problem, request)
+    return with_errors_of(laws, problem, request, partial(_completed, method, problem))
+
+
+def _completed(method: Method, problem: Problem, request: Request) -> Solution:
     offered, solve = method.measures(problem), partial(method.solve, problem)
     direct = frozenset(filter(offered.__contains__, request.measures))
     delayed = (
-        isinstance(problem, LoadSharing | Standby | Chain) and bool(FLOWS & direct) and bool(problem.kinks())
+        isinstance(problem, LoadSharing | Standby | SpareSequence | Chain)
+        and bool(FLOWS & direct)
+        and bool(problem.kinks())
     )
     if direct == request.measures:
         return with_limits(solve, request, delayed=delayed)

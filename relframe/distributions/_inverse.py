@@ -26,8 +26,11 @@ def _octaves(cumulative: Curve, low: Array, high: Array) -> tuple[Array, Array]:
     return np.concatenate([[0.0], 2.0**powers, [np.inf]]), np.maximum.accumulate(table, axis=0)
 
 
-def invert(cumulative: Curve, u: Array) -> Array:
-    """Return the time at which H reaches each u (row, point) above 0. A NaN in H counts as infinite."""
+def invert(cumulative: Curve, u: Array, noise: float = 4 * EPSILON) -> Array:
+    """Return the time at which H reaches each u (row, point) above 0, to within its relative `noise`.
+
+    A NaN in H counts as infinite.
+    """
     asked = (u > 0) & (u < np.inf)
     low, high = u.min(axis=0, where=asked, initial=np.inf), u.max(axis=0, where=asked, initial=-1.0)
     times, table = _octaves(cumulative, low, high)
@@ -52,7 +55,7 @@ def invert(cumulative: Curve, u: Array) -> Array:
         miss = np.log(cumulative(t) / target)
         left, right = np.where(miss <= 0, t, left), np.where(miss <= 0, right, t)
         steepness = np.clip(np.nan_to_num((miss - last_miss) / np.log(t / last), posinf=0), 1, 100)
-        hit = np.abs(miss) <= 4 * EPSILON * steepness
+        hit = np.abs(miss) <= noise * steepness
         result[rows] = np.where(active, np.where(hit, t, right), result[rows])
         active &= ~hit & (right - left > 2 * EPSILON * right)
         state = [left, right, last, last_miss, t, miss, target]

@@ -13,8 +13,9 @@ from relframe._numerics.graphs import communicating_classes, reachable
 from relframe._parameters.spec import Spec, models_in, type_name
 from relframe._parameters.tree import Path, path_text, specs
 from relframe.distributions import Distribution, Hazard
+from relframe.distributions._of_model import ModelLife
 from relframe.distributions.base import unwrapped
-from relframe.problems.base import Problem, within
+from relframe.problems.base import Problem, problem_of, within
 from relframe.problems.chain import Chain
 from relframe.problems.clocks import ClockedChain
 from relframe.problems.phases import Mission
@@ -49,6 +50,9 @@ def caveats_of(model: Spec, samples: Iterable[tuple[Spec, Problem]]) -> Caveats:
     has_own = any(map(_assumptions_method, models_in(model)))
     for sample, problem in samples:
         parts = list(within(problem))
+        if ModelLife in models_in(model):
+            inner = (spec.wrapped_model for _, spec in specs(sample) if isinstance(spec, ModelLife))
+            parts += [part for each in inner for part in within(problem_of(each))]
         assumptions += [sentence for part in parts for sentence in part._assumed()]
         assumptions += next((part.namesakes() for part in parts if isinstance(part, Structure)), ())
         if has_own:
