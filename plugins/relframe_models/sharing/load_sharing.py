@@ -3,7 +3,7 @@
 from typing import Literal
 
 import relframe as rf
-from relframe.fields import Count, Life, OneOrMany, Positive, Real, require
+from relframe.fields import Count, Life, OneOrMany, Positive, Real, UnitLife, require
 from relframe.problems import LoadSharing
 from relframe_models._checks import check_k, check_length
 
@@ -18,7 +18,8 @@ class LoadSharingGroup(rf.Model):
     k : int, default 1
         How many must work.
     life : distribution or list of distributions, optional
-        A unit's life: a list of n − k + 1, by number failed; or one, with `exponent`.
+        A unit's life: a list of n − k + 1, by number failed; or one, with `exponent`. Any lifetime model
+        can stand for a distribution.
     units : list, optional
         For unlike units: one `life` each.
     exponent : float, optional
@@ -37,8 +38,8 @@ class LoadSharingGroup(rf.Model):
 
     n: Count | None = None
     k: Count = 1
-    life: OneOrMany[Life] | None = None
-    units: tuple[OneOrMany[Life], ...] | None = None
+    life: OneOrMany[UnitLife] | None = None
+    units: tuple[OneOrMany[UnitLife], ...] | None = None
     exponent: Real | None = None
     shares: tuple[Positive, ...] | None = None
     rule: Literal["equivalent_time", "calendar_time", "continuous_hazard"] = "equivalent_time"
