@@ -7,7 +7,7 @@ from relframe._formats.chains.drn import Drn
 from relframe._formats.chains.prism import PrismExplicit
 from relframe._formats.chains.transition_table import TransitionTable
 from relframe._solvers.lifetime.closed_form import ClosedForm
-from relframe._solvers.load_sharing.exposure.method import Exposure
+from relframe._solvers.load_sharing.exposure import Exposure
 from relframe._solvers.load_sharing.nested.method import Nested
 from relframe._solvers.markov.dense import MatrixExponential
 from relframe._solvers.markov.missions.method import PhaseMatrices, PhaseSteps
@@ -21,7 +21,7 @@ from relframe._solvers.renewal.method import MarkovRenewal
 from relframe._solvers.sampling.quasi.method import QuasiMonteCarlo
 from relframe._solvers.sampling.rare.method import Branching
 from relframe._solvers.sampling.simulation.method import Simulation
-from relframe._solvers.standby.method import Renewal
+from relframe._solvers.standby import Renewal
 from relframe._solvers.stress_strength import StressStrengthMethod
 from relframe._solvers.structures.shocks import ShockMethod
 from relframe._solvers.structures.structure import StructureMethod

@@ -6,9 +6,9 @@ Arrays have the chunk's points on their last axis, so they broadcast with a prob
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from relframe.problems import Problem
 
 # The relative error of a method that does not approximate.
 ROUNDING_ERROR = 1e-12
+_Kept = TypeVar("_Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,18 @@ class Request:
     method: str = "auto"
     _buffers: Mapping[str, Array] = field(default_factory=dict, repr=False)
     _stop: threading.Event | None = field(default=None, repr=False)
+    # Of a cumulative hazard above this, a lower bound is enough.
+    _depth: float = field(default=np.inf, repr=False)
+    _memory: dict[Hashable, Any] | None = field(default=None, repr=False)
+
+    def _remembered(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+        """Return what an earlier call for the same chunk has made, or make it."""
+        if self._memory is None:
+            return make()
+        if key not in self._memory:
+            self._memory[key] = make()
+        kept: _Kept = self._memory[key]
+        return kept
 
     def buffer(self, measure: str, *shape: int) -> Array:
         """Return an array ``(*shape, size)``, possibly strided, to fill with a measure and return."""

@@ -122,7 +122,7 @@ def solve_points(
     views = {name: target.T for name, target in targets.items()}
     order = outputs.times.order
     size = len(next(iter(targets.values())))
-    request = changed(request, size=size, _buffers=views if order is None else {})
+    request = changed(request, size=size, _buffers=views if order is None else {}, _memory={})
     with np.errstate(all="ignore"), InChunk(size):
         solution, request = solve_measures(model, only, outputs, request)
         report = assess(solution, request, [name for name in views if name != "error"])

@@ -84,11 +84,11 @@ cdef class Lives:
     cdef const rf_life *at(self, Py_ssize_t point) noexcept nogil:
         return self.packed + point * self.count
 
-    def error(self, cumulative_hazard):
-        """Return the relative error that the tables may cause in a system with this cumulative hazard."""
+    def error(self, cumulative_hazard, points=None):
+        """Return the relative error that the tables may cause in a system with this H, at these points."""
         worst = 0.0
         for table in self.tables:
-            worst = np.maximum(worst, table.error(cumulative_hazard))
+            worst = np.maximum(worst, table.error(cumulative_hazard, points))
         return worst
 
     def evaluate(self, name, Py_ssize_t index, x):

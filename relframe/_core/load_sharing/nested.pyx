@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
-
 from relframe._core.lives.life cimport Lives, rf_life
+from relframe._core.simd.poll cimport Poll, rf_poll
 from relframe._core.simd.vector_path cimport active_path
 
 cdef extern from "nested_kernel.h":
-    enum: RF_MAX_FAILURES, RF_PANEL_NODES, RF_INTERRUPTED, RF_NO_MEMORY
+    enum: RF_MAX_FAILURES, RF_PANEL_NODES, RF_NO_MEMORY
 
     ctypedef struct rf_group:
         int rule, failures, units, families
@@ -20,8 +19,7 @@ cdef extern from "nested_kernel.h":
         const double *panel_rule
         int wants_reliability, wants_hazard
         double rtol, negligible, work_limit
-        int (*interrupted)(void *context) noexcept nogil
-        void *context
+        rf_poll *poll
 
     ctypedef struct rf_answer:
         pass
@@ -41,17 +39,6 @@ MAX_FAILURES, PANEL_NODES = RF_MAX_FAILURES, RF_PANEL_NODES
 RULES = ("equivalent_time", "calendar_time", "continuous_hazard")
 
 
-cdef int interrupted(void *context) noexcept with gil:
-    """Run the checkpoint that the list holds, and append whatever it raises."""
-    try:
-        PyErr_CheckSignals()
-        (<list>context)[0]()
-    except BaseException as error:
-        (<list>context).append(error)
-        return 1
-    return 0
-
-
 def integrate(
     families, Lives lives, const double[:, ::1] panel_rule, const double[:, ::1] t, *,
     bint wants_reliability, bint wants_hazard, double rtol, double negligible, double work_limit, checkpoint
@@ -61,11 +48,11 @@ def integrate(
     cdef const int[:, ::1] failing = families.failing
     cdef const int[::1] first_counted = families.first_counted
     cdef const double[::1] ways = families.ways, copies = families.copies
-    cdef list context = [checkpoint]
+    cdef Poll poll = Poll(checkpoint)
     cdef rf_group group = rf_group(
         RULES.index(families.rule), indices.shape[1], indices.shape[2], indices.shape[0], &indices[0, 0, 0],
         &failing[0, 0], &first_counted[0], &ways[0], &copies[0], &panel_rule[0, 0], wants_reliability,
-        wants_hazard, rtol, negligible, work_limit, interrupted, <void *>context,
+        wants_hazard, rtol, negligible, work_limit, &poll.state,
     )
     result = np.empty((lives.size, t.shape[1], 4))
     cdef double[:, :, ::1] answers = result
@@ -77,8 +64,7 @@ def integrate(
             &group, lives.at(0), lives.count, lives.size, &t[0, 0], stride, t.shape[1],
             <rf_answer *>&answers[0, 0, 0],
         )
-    if outcome == RF_INTERRUPTED:
-        raise context[1]
+    poll.finish()
     if outcome == RF_NO_MEMORY:
         raise MemoryError
     return result.T

@@ -35,7 +35,7 @@ typedef struct {
     const int *failing;
     int first_counted;
     Regime regime;
-    double work, work_limit, work_at_last_poll;
+    double work, work_limit;
     int interrupted;
     unsigned mode; /* the caller's treatment of subnormal numbers */
 } Solver;
@@ -224,11 +224,7 @@ static void add_inner_integrals(Solver *solver, int stage, const Start *start, S
 
 static void count_work(Solver *solver, double amount) {
     solver->work += amount;
-    if (solver->work - solver->work_at_last_poll < 2e6 || solver->interrupted) return;
-    solver->work_at_last_poll = solver->work;
-    rf_restore_subnormals(solver->mode);
-    solver->interrupted = solver->group->interrupted(solver->group->context);
-    rf_flush_subnormals();
+    solver->interrupted = rf_should_stop(solver->group->poll, 10 * amount, solver->mode);
 }
 
 /* Integrate over one span. `known` is the total of what has been found elsewhere. */

@@ -63,7 +63,7 @@ static Sum solve_time(Solver *solver, Unit *units, const rf_life *lives, double 
     Start start = {units, 0, t / unit, t == unit ? 0 : log(t) - log_unit};
     Sum total = EMPTY,
         harmless = {solver->regime == UNDERFLOWED ? NOTHING : 0, {0, group->negligible, 0}, {0}};
-    solver->work_at_last_poll -= solver->work, solver->work = 0;
+    solver->work = 0;
     for (int family = 0; family < group->families && !solver->interrupted; family++) {
         choose_family(solver, lives, family, unit, log_unit);
         for (int dead = 0, may_be_dead = 0; dead < group->failures && dead <= may_be_dead; dead++) {
@@ -188,7 +188,7 @@ int RF_NAME(rf_nested)(const rf_group *group, const rf_life *lives, ptrdiff_t li
     int outcome = RF_NO_MEMORY;
     if (solver && smooth && units && family_lives) {
         solver->group = group, solver->lives = family_lives, solver->work_limit = group->work_limit;
-        solver->work = solver->work_at_last_poll = solver->interrupted = 0;
+        solver->work = solver->interrupted = 0;
         for (size_t stage = 0; stage < RF_MAX_FAILURES - 1; stage++) {
             solver->stages[stage].nodes.span = (Span){0};
             if (stage < outer) solver->stages[stage].next_units = units + group->units + stage * per_stage;

@@ -1,11 +1,12 @@
 /* A load-sharing group's curves, as integrals over the times of its failures. */
 #pragma once
 
+#include "answer.h"
 #include "life.h"
+#include "poll.h"
 
 enum { RF_EQUIVALENT_TIME, RF_CALENDAR_TIME, RF_CONTINUOUS_HAZARD };
 enum { RF_MAX_FAILURES = 4, RF_PANEL_NODES = 32 };
-enum { RF_DONE, RF_INTERRUPTED, RF_NO_MEMORY };
 
 /* Stage j is the time during which j units have failed. A family is a set of orders of failure in all of
  * which each unit has the same life at each stage; the families' results add up. */
@@ -21,17 +22,11 @@ typedef struct {
     double rtol;
     double negligible; /* an absolute error in the reliability that does no harm; often 0 */
     double work_limit; /* the nodes times units, for one time, after which nothing is refined */
-    int (*interrupted)(void *context);
-    void *context;
+    rf_poll *poll;
 } rf_group;
 
-/* Without wants_reliability, `value` is the unreliability, else the cumulative hazard. Its error is
- * absolute, and the density's is relative. */
-typedef struct {
-    double value, error, hazard, density_error;
-} rf_answer;
-
-/* Answer `count` rising times for each point. Times and answers are (point, time); a stride may be 0. */
+/* Answer `count` rising times for each point. Times and answers are (point, time); a stride may be 0.
+ * Without wants_reliability, an answer's value is the unreliability. */
 RF_DECLARE(int, rf_nested,
            (const rf_group *group, const rf_life *lives, ptrdiff_t lives_stride, ptrdiff_t points,
             const double *t, ptrdiff_t t_stride, ptrdiff_t count, rf_answer *answers));

@@ -32,8 +32,6 @@ typedef struct {
 
 static const Sum EMPTY = {NOTHING, {0}, {0}};
 
-RF_INLINE double larger(double a, double b) { return a > b ? a : b; }
-RF_INLINE double smaller(double a, double b) { return a < b ? a : b; }
 RF_INLINE double rescaling(double from, double to) {
     return from == to ? 1 : from < to - 700 ? 0 : exp(smaller(from - to, 600));
 }

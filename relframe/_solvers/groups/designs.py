@@ -1,82 +1,94 @@
-"""Solve a chunk of a sweep one distinct design at a time."""
+"""The distinct designs in a chunk of a sweep."""
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from relframe._base import TIME_POWERS, Array, Number, describe
-from relframe._parameters.tree import Path, leaves, substitute
+from relframe._base import Array, Number
+from relframe._parameters.tree import leaves, specs, substitute
 from relframe._solvers.method import Request, Solution
 from relframe.distributions import Distribution, Gamma, Weibull
-from relframe.problems import LoadSharing, RepairedGroup, Standby
 
-_Group = TypeVar("_Group", LoadSharing, Standby, RepairedGroup)
-
-
-def _first_life(problem: LoadSharing | Standby | RepairedGroup) -> Distribution | None:
-    if isinstance(problem, RepairedGroup):  # Its repair sets another scale of time.
-        return None
-    return problem.active if isinstance(problem, Standby) else problem.life(0, frozenset())
+_Group = TypeVar("_Group")
 
 
-def _in_own_time(problem: Any) -> tuple[Any, Number]:
+def _fields(problem: Any) -> dict[str, Any]:
+    return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
+
+
+class Designs(Generic[_Group]):
+    """The numbers of a group that differ from point to point.
+
+    Attributes
+    ----------
+    table : array (design, number)
+    of_point : array (point,)
+        Each point's row of the table.
+    """
+
+    def __init__(self, problem: _Group, size: int) -> None:
+        self._problem, self._fields = problem, _fields(problem)
+        arrays = ((path, leaf) for path, leaf in leaves(self._fields) if isinstance(leaf, np.ndarray))
+        swept = {path: leaf for path, leaf in arrays if leaf.shape in ((size,), (1,))}
+        self._paths = [path for path, leaf in swept.items() if (leaf != leaf[0]).any()]
+        self._fixed = {path: leaf[0].item() for path, leaf in swept.items() if path not in self._paths}
+        self.table, self.of_point = np.empty((1, 0)), np.zeros(size, np.intp)
+        if self._paths:
+            columns = np.array([swept[path] for path in self._paths], dtype=float)
+            order = np.lexsort(columns[::-1])
+            is_new = np.append(True, np.diff(columns[:, order]).any(axis=0))
+            self.table, self.of_point[order] = columns[:, order[is_new]].T, np.cumsum(is_new) - 1
+
+    def at(self, table: Array) -> _Group:
+        """Return the problem with a point for each row of numbers."""
+        if not self._paths and not self._fixed:
+            return self._problem
+        columns = table[0].tolist() if len(table) == 1 else table.T.copy()
+        fields = substitute(self._fields, self._fixed | dict(zip(self._paths, columns, strict=True)))
+        return type(self._problem)(**_shared_again(self._fields, fields, {}))
+
+
+def _shared_again(old: Any, new: Any, copies: dict[int, Any]) -> Any:
+    """Let a life that stood in several places be one object again, so that it gets one table."""
+    if isinstance(old, Distribution):
+        return copies.setdefault(id(old), new)
+    if isinstance(old, dict):
+        return {key: _shared_again(old[key], new[key], copies) for key in old}
+    if isinstance(old, tuple | list):
+        return [_shared_again(*pair, copies) for pair in zip(old, new, strict=True)]
+    return new
+
+
+def in_own_time(problem: _Group) -> tuple[_Group, Number]:
     """Count time in a swept scale, and return that too. Designs that differ only by it then coincide."""
-    first = _first_life(problem)
+    fields = _fields(problem)
+    lives = {path: life for path, life in specs(fields) if not any(isinstance(key, str) for key in path[1:])}
+    first = next(iter(lives.values()), None)
     if not (isinstance(first, Weibull | Gamma) and np.size(first.scale) > 1):
         return problem, 1.0
-    unit = first.scale
-    if isinstance(problem, Standby):
-        dormant = None if problem.dormant is None else problem.dormant.accelerated(unit)
-        return dataclasses.replace(problem, active=first.accelerated(unit), dormant=dormant), unit
-    assert not callable(problem.lives)
-    lives = [[life.accelerated(unit) for life in row] for row in problem.lives]
-    return dataclasses.replace(problem, lives=lives), unit
-
-
-def _swept(
-    problem: LoadSharing | Standby | RepairedGroup, size: int
-) -> tuple[dict[str, Any], dict[Path, Array]]:
-    """Return a problem's fields, and those numbers in them that are given per point."""
-    fields = {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
-    arrays = ((path, leaf) for path, leaf in leaves(fields) if isinstance(leaf, np.ndarray))
-    return fields, {path: leaf for path, leaf in arrays if leaf.shape in ((size,), (1,))}
-
-
-def points_per_chunk(problem: LoadSharing | Standby, request: Request) -> int:
-    """Return a chunk size: large if a sample of the sweep shows that only the scale varies."""
-    first = _first_life(problem)
-    arrays = [leaf for _, leaf in leaves(_swept(problem, 1)[0]) if isinstance(leaf, np.ndarray)]
-    is_one_design = all(array is getattr(first, "scale", None) for array in arrays)
-    return 8 + 2**15 // max(len(request.t), 16) * (is_one_design and isinstance(first, Weibull | Gamma))
+    faster = {path: life.accelerated(first.scale) for path, life in lives.items()}
+    return type(problem)(**_shared_again(fields, substitute(fields, faster), {})), first.scale
 
 
 def solve_designs(
     problem: _Group, request: Request, method: str, solve: Callable[[_Group, Array], Solution]
 ) -> Solution:
     """Gather the values and errors that `solve` gives for one design and ascending, distinct times."""
-    scaled, unit = _in_own_time(problem)
-    swept: dict[Path, Array]
-    fields, swept = _swept(scaled, request.size)
-    width: int = request.size if swept or request.t.shape[1] > 1 else 1
-    table = np.array([np.zeros(width), *(np.broadcast_to(leaf, width) for leaf in swept.values())]).T
-    designs, design_of = np.unique(table, axis=0, return_inverse=True)
-    times = np.broadcast_to(np.minimum(request.t / unit, 1e308), (len(request.t), width))
+    designs = Designs(problem, request.size)
+    times = np.broadcast_to(request.t, (len(request.t), request.size))
     solution = Solution({}, method)
-    for number, design in enumerate(designs):
+    for number in range(len(designs.table)):
         request.checkpoint()
-        points = np.flatnonzero(design_of.ravel() == number)
+        points = np.flatnonzero(designs.of_point == number)
         t, position = np.unique(times[:, points], return_inverse=True)
-        single = type(problem)(**substitute(fields, dict(zip(swept, design[1:].tolist(), strict=True))))
-        one = solve(single, t)
+        one = solve(designs.at(designs.table[number : number + 1]), t)
         for found, gathered in ((one.values, solution.values), (one.errors, solution.errors)):
             for name, value in found.items():
                 if name not in gathered:
-                    gathered[name] = np.empty(times.shape if np.ndim(value) else width)
+                    gathered[name] = np.empty(times.shape if np.ndim(value) else request.size)
                 gathered[name][..., points] = (
                     value[position.reshape(len(times), len(points))] if np.ndim(value) else value
                 )
-    for name, value in solution.values.items():
-        value *= unit ** TIME_POWERS[describe(name).units]
     return solution

@@ -45,10 +45,11 @@ class LifeTable:
     kinks: Array
     errors: Array
 
-    def error(self, cumulative_hazard: Array) -> Array:
+    def error(self, cumulative_hazard: Array, points: Index | None = None) -> Array:
         """Return the relative error that the table may cause in a system with this cumulative hazard."""
         band = np.searchsorted(_ERROR_LEVELS, cumulative_hazard)
-        return self.errors[band, np.arange(self.errors.shape[1])]
+        size = self.errors.shape[1]
+        return self.errors[band, np.arange(size) if points is None or size == 1 else points]
 
 
 _shared: dict[int, LifeTable] = {}

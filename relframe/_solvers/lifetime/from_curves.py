@@ -31,7 +31,7 @@ def solve_from_curves(
     problem: Problem, request: Request, curves: Callable[[Request], Solution], latest: Number = LATEST
 ) -> Solution:
     """Compute ``mttf`` and B lives, asking `curves` for values at each point's own times up to `latest`."""
-    finer = request.derive(rtol=request.rtol / _FINER, method=request.method)
+    finer = request.derive(rtol=request.rtol / _FINER, method=request.method, _depth=UNDERFLOW + 1)
     sample = CurveSampler(finer, curves, "cumulative_hazard", problem.origin())
     lives = {name: -np.log1p(-share) for name in sorted(request.measures) if (share := failed_fraction(name))}
     wants_mean = "mttf" in request.measures

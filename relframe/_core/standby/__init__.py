@@ -1,0 +1,1 @@
+"""Standby groups, by a recursion over their spares."""

@@ -1,1 +1,0 @@
-"""Many failures: Laplace inversion of a chain in the survivors' common exposure."""

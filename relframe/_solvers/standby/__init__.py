@@ -1,1 +1,0 @@
-"""Ageing units that wait their turn."""
