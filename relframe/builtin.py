@@ -21,7 +21,7 @@ from relframe._solvers.renewal.method import MarkovRenewal
 from relframe._solvers.sampling.quasi.method import QuasiMonteCarlo
 from relframe._solvers.sampling.rare.method import Branching
 from relframe._solvers.sampling.simulation.method import Simulation
-from relframe._solvers.standby import Renewal
+from relframe._solvers.standby.renewal import Renewal
 from relframe._solvers.stress_strength import StressStrengthMethod
 from relframe._solvers.structures.shocks import ShockMethod
 from relframe._solvers.structures.structure import StructureMethod

@@ -19,6 +19,7 @@ from relframe._base import (
     sums_up_a_life,
 )
 from relframe._solvers.counts import is_counted, solve_counts
+from relframe._solvers.groups.long_sweeps import solve_many
 from relframe._solvers.groups.model_lives import solved_lives, with_errors_of
 from relframe._solvers.lifetime.from_curves import solve_from_curves
 from relframe._solvers.lifetime.hazards import Hazards
@@ -216,6 +217,12 @@ def solve_problem(problem: Problem, request: Request) -> Solution:
 
 def solve_with(method: Method, problem: Problem, request: Request) -> Solution:
     """Return every requested measure, by a method that `choose_method` gave."""
+    if request.size > 1 and method._is_costly(problem):
+        return solve_many(problem, request, partial(_with_model_lives, method))
+    return _with_model_lives(method, problem, request)
+
+
+def _with_model_lives(method: Method, problem: Problem, request: Request) -> Solution:
     if not (laws := solved_lives(problem)):
         return _completed(method, problem, request)
     return with_errors_of(laws, problem, request, partial(_completed, method, problem))

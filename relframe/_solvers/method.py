@@ -176,6 +176,10 @@ class Method(ABC):
         """Return how many points make a call of some tens of milliseconds."""
         return 256
 
+    def _is_costly(self, problem: Any) -> bool:
+        """Tell whether a group's design takes so long that a long sweep is better interpolated."""
+        return False
+
     @abstractmethod
     def solve(self, problem: Any, request: Request) -> Solution:
         """Compute the requested measures. NumPy's floating-point warnings are off."""

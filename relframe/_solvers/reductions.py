@@ -12,12 +12,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from relframe._base import RATES, Number
-from relframe._numerics.floats import cumulative_from
+from relframe._base import RATES
 from relframe._parameters.tree import same
 from relframe._solvers.groups.chains import sharing_chain, standby_chain
 from relframe._solvers.groups.lattice import batches_of, dead_at_start, first_lives
-from relframe._solvers.lifetime.hazards import Hazards
+from relframe._solvers.lifetime.hazards import Hazards, mixture
 from relframe._solvers.method import Request
 from relframe.distributions import Distribution, Exponential
 from relframe.problems import LoadSharing, Problem, SingleLife, SpareSequence, Standby, Structure
@@ -156,13 +155,17 @@ class FewSpares(Reduction):
     def rewrite(self, problem: Standby | SpareSequence) -> Form | str:
         if np.any(problem.switch < 1):
             return "the switch can fail"
-        group = problem.in_sequence()
+        return dead_at_start(problem) or Form(as_load_sharing(problem.in_sequence()), "nested")
 
-        def life(unit: int, failed: frozenset[int]) -> Distribution:
-            ahead = unit - sum(other < unit for other in failed)
-            return group.active[unit] if ahead < group.k else group.dormant[unit - group.k] or _COLD
 
-        return dead_at_start(problem) or Form(LoadSharing(problem.n, problem.k, life), "nested")
+def as_load_sharing(group: SpareSequence) -> LoadSharing:
+    """Return the group as if every start succeeded, with a hazard kernel."""
+
+    def life(unit: int, failed: frozenset[int]) -> Distribution:
+        ahead = unit - sum(other < unit for other in failed)
+        return group.active[unit] if ahead < group.k else group.dormant[unit - group.k] or _COLD
+
+    return LoadSharing(group.n, group.k, life)
 
 
 def _as_form(found: Problem | str) -> Form | str:
@@ -170,19 +173,11 @@ def _as_form(found: Problem | str) -> Form | str:
 
 
 def _with_failing_switch(problem: Standby, spared: Hazards, request: Request) -> Hazards:
-    works, fails = problem.switch, 1 - problem.switch
-    alone = problem.k * problem.active.cumulative_hazard(request.t)
-    unreliability = -works * np.expm1(-spared.cumulative) - fails * np.expm1(-alone)
-    log_up = np.logaddexp(np.log(works) - spared.cumulative, np.log(fails) - alone)
-    # Among the groups that still work, the shares whose switch is sound and is not.
-    odds = np.exp(np.log(works) - np.log(fails) + np.nan_to_num(alone - spared.cumulative))
-    sound, stuck = 1 / (1 + 1 / odds), 1 / (1 + odds)
-    error = np.where(sound > 0, sound * spared.cumulative_error, 0.0)
-    hazard: Number = 0.0
-    if request.measures & RATES:
-        parts = (sound, spared.hazard), (stuck, problem.k * problem.active.hazard(request.t))
-        hazard = sum(np.where(share > 0, share * rate, 0.0) for share, rate in parts)
-    return Hazards(cumulative_from(log_up, unreliability), hazard, error, spared.hazard_error + stuck * error)
+    hazard = problem.k * problem.active.hazard(request.t) if request.measures & RATES else 0.0
+    alone = Hazards(
+        problem.k * problem.active.cumulative_hazard(request.t) + np.zeros(request.t.shape), hazard
+    )
+    return mixture([problem.switch, 1 - problem.switch], [spared, alone])
 
 
 def _ignores_load(problem: LoadSharing) -> bool:

@@ -13,6 +13,7 @@ from relframe._parameters.axes import variants
 from relframe._parameters.chunk import InChunk
 from relframe._parameters.spec import Spec, type_name
 from relframe._solvers.dispatch import check_measure, choose_method
+from relframe._solvers.groups import long_sweeps
 from relframe._solvers.method import Method, Request
 from relframe._sweep.points import Sweep
 from relframe._sweep.times import NO_TIMES, Times
@@ -112,9 +113,10 @@ def _plan(sweep: Sweep, t: Any, measures: Iterable[str] | None, rtol: float, met
     chunk_size = 1
     if sweep.size > 1:
         preferred = min(way.chunk_size(problem, request) for way, problem in chosen)
-        chunk_size = _chunk_size(
-            sweep.size, min(preferred, _MAX_VALUES_PER_CHUNK // outputs.values_per_point())
-        )
+        most = _MAX_VALUES_PER_CHUNK // outputs.values_per_point()
+        chunk_size = _chunk_size(sweep.size, min(preferred, most))
+        if sweep.size >= long_sweeps.MIN_POINTS and any(way._is_costly(problem) for way, problem in chosen):
+            chunk_size = max(1, min(-(-sweep.size // 4), long_sweeps.MAX_CHUNK, most))
     only = None if sweep.dims else chosen[0]
     return Plan(sweep, outputs, chunk_size, chosen[-1][0].name, only, caveats_of(model, samples))
 

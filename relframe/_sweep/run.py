@@ -130,6 +130,8 @@ def solve_points(
         solution.values["error"] = _joint_error(solution, outputs.measures["error"].timed)
     for name, view in views.items():
         value = solution.values[name]
+        if report.error == np.inf and name in solution.errors:
+            value = np.where(solution.errors[name] == np.inf, np.nan, value)
         if order is not None and np.ndim(value) > 1 and value.shape[-2] > 1:
             value = value[..., order, :]
         if value is not view:

@@ -10,7 +10,7 @@ RULE_NODES: int
 class Positions:
     lives: Lives
     def __init__(
-        self, counts: Sequence[int], lives: Lives, switch: Array, rules: Array, *, retry: bool
+        self, counts: Sequence[int], lives: Lives, starts: Array, rules: Array, *, retry: bool
     ) -> None: ...
     def solve(
         self,

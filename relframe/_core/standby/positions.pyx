@@ -29,7 +29,7 @@ cdef extern from "positions_kernel.h":
 
     ctypedef struct rf_design:
         const rf_life *lives
-        double switch_works
+        const double *starts
         rf_stage *stages
 
 ctypedef int (*Kernel)(
@@ -55,11 +55,15 @@ cdef class Positions:
     cdef Buffers buffers
     cdef readonly Lives lives
 
-    def __cinit__(self, counts, Lives lives, const double[:] switch, rules, *, bint retry):
-        """`counts` has the number of running units of each kind, whose lives come first."""
+    def __cinit__(self, counts, Lives lives, starts, rules, *, bint retry):
+        """`counts` has the number of running units of each kind, whose lives come first.
+
+        `starts` is the chance (design, spare) that a switch-over succeeds.
+        """
         cdef int kinds = len(counts), spares = (lives.count - kinds) // 2
         cdef Py_ssize_t design, each = kinds * (spares + 1)
         self.buffers, self.lives = Buffers(), lives
+        cdef const double *chances = <const double *>self.buffers.add(starts, float)
         self.standby = rf_standby(
             kinds, spares, retry, <const int *>self.buffers.add(counts, np.intc),
             <const rf_rules *>self.buffers.add(rules, float), NULL,
@@ -70,7 +74,7 @@ cdef class Positions:
             raise MemoryError
         self.stage_count = lives.size * each
         for design in range(lives.size):
-            self.designs[design].lives, self.designs[design].switch_works = lives.at(design), switch[design]
+            self.designs[design].lives, self.designs[design].starts = lives.at(design), chances + design * spares
             self.designs[design].stages = self.stages + design * each
 
     def __dealloc__(self):

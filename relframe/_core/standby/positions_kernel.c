@@ -14,7 +14,7 @@ enum { WORKING, FAILED, FAILING, ROWS };
 RF_INLINE Spare spare_at(const rf_standby *standby, const rf_design *design, int kind, int stage) {
     const rf_life *lives = design->lives + standby->kinds + 2 * (stage - 1);
     if (!stage) return spare_of(design->lives + kind, NULL, 1, 0);
-    return spare_of(lives, lives + 1, design->switch_works, standby->retry);
+    return spare_of(lives, lives + 1, design->starts[stage - 1], standby->retry);
 }
 
 static void start_stage(Solver *solver) {
@@ -151,7 +151,7 @@ static double hazard_at_zero(const rf_standby *standby, const rf_design *design,
         least_shape = smaller(least_shape, shape), is_infinite |= index < standby->kinds && shape && shape < 1;
     }
     if (!is_infinite) return found;
-    if (design->switch_works < 1) return INFINITY;
+    if (*design->starts < 1) return INFINITY;
     return (standby->spares + 1) * least_shape > 1.001 ? 0 : NAN;
 }
 

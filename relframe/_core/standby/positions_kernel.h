@@ -34,7 +34,7 @@ typedef struct {
 
 typedef struct {
     const rf_life *lives;
-    double switch_works;
+    const double *starts; /* (spare): the chance that its switch-over succeeds */
     rf_stage *stages; /* (kind, 1 + spare) */
     double tolerance, floors[2], until; /* of the tables. The tolerance is 0 before there are any. */
 } rf_design;

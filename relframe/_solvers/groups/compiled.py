@@ -94,7 +94,9 @@ class CompiledGroup(ABC, Generic[_Group]):
         answers[2] /= self.unit
         return answers
 
-    def run_kernel(self, goal: dict[str, Any], starts: Index, t: Array, request: Request, *more: Array) -> Array:
+    def run_kernel(
+        self, goal: dict[str, Any], starts: Index, t: Array, request: Request, *more: Array
+    ) -> Array:
         """Return the answers (time, 4) to each design's times. `more` is passed on to the kernel."""
         answers, count = np.empty((len(t), 4)), len(starts) - 1
         step = -(-count // (_BLOCKS_PER_THREAD * request.threads))

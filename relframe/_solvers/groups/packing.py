@@ -1,7 +1,6 @@
 """Hand any distributions to the compiled kernels: Weibull ones by formula, the others as tables."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -21,24 +20,6 @@ def _as_weibull(life: Distribution) -> tuple[Number, Number, Number] | None:
     if type(life) is LinearHazard:
         return 2.0, np.sqrt(life.slope / 2), 0.0
     return None
-
-
-class Tabulated(Distribution):
-    """One smooth life, read from its table: many times quicker than SciPy's incomplete gamma function."""
-
-    packed: Any
-
-    def _read(self, function: str, x: Number) -> Number:
-        return self.packed.evaluate(function, 0, np.reshape(x, (-1, 1))).reshape(np.shape(x))[()]
-
-    def cumulative_hazard(self, t: Number) -> Number:
-        return self._read("cumulative_hazard", t)
-
-    def hazard(self, t: Number) -> Number:
-        return self._read("hazard", t)
-
-    def inverse_cumulative_hazard(self, u: Number) -> Number:
-        return self._read("inverse_cumulative_hazard", u)
 
 
 @np.errstate(all="ignore")

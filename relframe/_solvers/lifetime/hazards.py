@@ -1,13 +1,13 @@
 """The form in which one life is passed on to another: the two hazards, with their errors."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from relframe._base import RATES, Array, Number
 from relframe._numerics.curves import curve_errors, curves_from_hazards
-from relframe._numerics.floats import TINY, UNDERFLOW, absolute
+from relframe._numerics.floats import TINY, UNDERFLOW, absolute, cumulative_from
 from relframe._solvers.method import Solution
 
 
@@ -51,3 +51,23 @@ class Hazards(NamedTuple):
             return Solution(values, method)
         errors = curve_errors(self.cumulative, self.cumulative_error, hazard=self.hazard_error)
         return Solution(values, method, {name: errors[name] for name in values})
+
+
+def mixture(chances: Sequence[Number], lives: Sequence[Hazards]) -> Hazards:
+    """Return the life that is each of these with some chance."""
+    columns = np.broadcast_arrays(*chances, *(part for life in lives for part in life))
+    chance = np.array(columns[: len(lives)])
+    cumulative, hazard, blur, hazard_error = (np.array(columns[len(lives) + part :: 4]) for part in range(4))
+    log_up = np.log(chance) - cumulative
+    total = np.logaddexp.reduce(log_up, axis=0)
+    # Among those that still work, the share of each.
+    share = np.where(total > -np.inf, np.exp(log_up - total), chance)
+
+    def mean(weights: Array, values: Array) -> Array:
+        return np.where(weights > 0, weights * values, 0.0).sum(axis=0)
+
+    rate, error = mean(share, hazard), mean(share, blur)
+    # An error in one life's H shifts the shares, which matters as far as the hazards differ.
+    rate_error = mean(np.nan_to_num(share * hazard / rate), hazard_error + (1 - share) * blur)
+    rate_error = rate_error + mean(share * (1 - share), blur)
+    return Hazards(cumulative_from(total, mean(chance, -np.expm1(-cumulative))), rate, error, rate_error)

@@ -6,12 +6,15 @@ import numpy as np
 
 from relframe._base import Array, WithError
 from relframe._core.load_sharing.exposure import NODES, Walks
+from relframe._core.load_sharing.nested import MAX_FAILURES as NESTED_FAILURES
 from relframe._numerics.floats import CERTAIN_FAILURE, HUGE, LATEST, cumulative_from
 from relframe._numerics.rules import gauss, lagrange_basis
 from relframe._solvers.groups.compiled import CompiledGroup
 from relframe._solvers.groups.lattice import MAX_UNLIKE_UNITS, count_states, kinds_of, lattice_of, speeds
+from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.lifetime.mean import TAIL_SPANS, area_beyond
+from relframe._solvers.load_sharing.nested.method import Nested
 from relframe._solvers.method import Method, Request, Solution
 from relframe.distributions import Distribution
 from relframe.problems import LoadSharing
@@ -19,7 +22,7 @@ from relframe.problems import LoadSharing
 MAX_FAILURES = 500  # the work grows a little faster than their number
 _MAX_FAILURE_SETS = 4096  # twelve unlike units
 # The work grows as the square of a series' length, which is long only beside a corner of the density.
-_MAX_TERMS = 8192
+_MAX_TERMS, _TERMS_BEFORE_NESTED = 8192, 1024
 
 
 @cache
@@ -71,7 +74,8 @@ class _Group(CompiledGroup[LoadSharing]):
         if by_age:
             factors /= speeds(problem, kinds, lattice).T
         lives, dead = pack_lives(_lives_of(problem), size), _dead_at_start(problem, size)
-        return Walks(lattice, lives, factors, dead, _rules(), by_age=by_age, max_terms=_MAX_TERMS)
+        terms = _TERMS_BEFORE_NESTED if problem.failures <= NESTED_FAILURES else _MAX_TERMS
+        return Walks(lattice, lives, factors, dead, _rules(), by_age=by_age, max_terms=terms)
 
     def units_near_their_end(self) -> float:
         return self.problem.n
@@ -86,7 +90,10 @@ class _Group(CompiledGroup[LoadSharing]):
         if (error <= request.rtol).all():
             return mean, error
         # Far out, the group outlives a time about as often as its longest-lived units do.
-        problem, t = self.problem, LATEST * np.exp(-np.append(TAIL_SPANS + 1, 0))[:, None] + 0 * self.design_of
+        problem, t = (
+            self.problem,
+            LATEST * np.exp(-np.append(TAIL_SPANS + 1, 0))[:, None] + 0 * self.design_of,
+        )
         cumulative = np.array([life.cumulative_hazard(t) for life in _lives_of(problem)])
         if not callable(problem.lives) and len(problem.lives[0]) > 1:
             least = (np.arange(problem.n, problem.k - 1, -1)[:, None, None] * cumulative).min(axis=0)
@@ -130,12 +137,32 @@ class Exposure(Method):
         return None
 
     def chunk_size(self, problem: LoadSharing, request: Request) -> int:
-        return 64
+        return BLOCK
+
+    def _is_costly(self, problem: LoadSharing) -> bool:
+        return True
 
     def solve(self, problem: LoadSharing, request: Request) -> Solution:
         group = _Group.of(problem, request)
         solution = group.curves(request)
+        if solution.values and problem.failures <= NESTED_FAILURES:
+            _mend_by_nested(problem, request, solution)
         if "mttf" in request.measures:
             solution.values["mttf"], solution.errors["mttf"] = group.mean(request)
         solution.method = self.name
         return solution
+
+
+def _mend_by_nested(problem: LoadSharing, request: Request, solution: Solution) -> None:
+    """Integrate over the failures' times where a series is too long: beside a corner, with few failures."""
+    worst = np.max(list(solution.errors.values()), axis=0)
+    rows = np.flatnonzero((~(worst <= request.rtol)).any(axis=1) & request.t.all(axis=1))
+    if not len(rows) or Nested().refusal(problem, request):
+        return
+    asked = np.maximum.accumulate(np.where(worst <= request.rtol, 0.0, request.t)[rows])
+    other = Nested().solve(problem, request.derive(t=asked, measures=solution.values))
+    for name, value in solution.values.items():
+        error = solution.errors[name]
+        is_better = (asked == request.t[rows]) & (other.errors[name] < np.nan_to_num(error[rows], nan=np.inf))
+        value[rows] = np.where(is_better, other.values[name], value[rows])
+        error[rows] = np.where(is_better, other.errors[name], error[rows])

@@ -1,21 +1,21 @@
 """Load sharing by nested integrals over the times of the failures."""
 
-import numpy as np
+from functools import partial
 
 from relframe._base import CURVES, MAX_UNITS
 from relframe._core.load_sharing.nested import MAX_FAILURES
-from relframe._numerics.floats import HUGE, UNDERFLOW
+from relframe._solvers.groups.lattice import has_corners
 from relframe._solvers.load_sharing.nested.curves import PackedGroup
 from relframe._solvers.load_sharing.nested.families import tracked_units
-from relframe._solvers.load_sharing.nested.mean import mean_of_group
-from relframe._solvers.method import Method, Request, Solution
+from relframe._solvers.load_sharing.nested.mean import mean_of_group, span_of_life
+from relframe._solvers.method import Method, Request, Solution, merged
 from relframe.problems import LoadSharing
 
 # Work is counted in nodes times units, for one time. Each takes some tens of processor cycles.
 _NODES = 56
 _MAX_WORK = 3e8  # some seconds
 # Up to here, following every set of failed units beats following the orders of four failures.
-_MAX_UNITS_BY_SUBSETS = 8
+_MAX_UNITS_BY_SUBSETS = 12
 _JUST_BEFORE_SAMPLING = 89  # QuasiMonteCarlo has rank 90
 _WORK_PER_CHUNK = 4e6  # some tens of milliseconds
 
@@ -25,14 +25,16 @@ def _work(problem: LoadSharing) -> int:
 
 
 def _is_quicker_by_state(problem: LoadSharing) -> bool:
-    """Tell whether a method that follows states, not orders, suits: smooth lives that surely end."""
-    if callable(problem.lives) or problem.failures < MAX_FAILURES or problem.rule == "continuous_hazard":
+    """Tell whether a method that follows states, not orders, suits. Corners slow `exposure` on few failures."""
+    if callable(problem.lives) or problem.failures < 3 or problem.rule == "continuous_hazard":
         return False
     lives = [life for row in problem.lives for life in row]
     has_common_factor = len(lives) == len(problem.lives) and problem.n <= _MAX_UNITS_BY_SUBSETS
-    return (problem.is_alike or has_common_factor) and all(
-        not life.kinks() and np.all(life.inverse_cumulative_hazard(UNDERFLOW) < HUGE) for life in lives
-    )
+    if not (problem.is_alike or has_common_factor):
+        return False
+    if problem.rule == "calendar_time":
+        return problem.failures == MAX_FAILURES and not any(life.kinks() for life in lives)
+    return problem.failures == MAX_FAILURES or not has_corners(problem)
 
 
 class Nested(Method):
@@ -61,9 +63,17 @@ class Nested(Method):
         times = max(len(request.t), 8) + 64 * (not request.measures <= set(CURVES))
         return max(1, int(_WORK_PER_CHUNK / (times * max(_work(problem), 32 * tracked_units(problem)))))
 
+    def _is_costly(self, problem: LoadSharing) -> bool:
+        return problem.failures > 2 and not callable(problem.lives)
+
     def solve(self, problem: LoadSharing, request: Request) -> Solution:
         group = PackedGroup(problem, request)
-        values, errors = ({}, {}) if request.measures == {"mttf"} else group.curves(request)
-        if "mttf" in request.measures:
-            values["mttf"], errors["mttf"] = mean_of_group(problem, group, request)
-        return Solution(values, self.name, errors)
+        wants_mean = "mttf" in request.measures
+        solution = Solution({}, self.name)
+        if request.measures != {"mttf"}:
+            if problem.failures > 2:
+                group.interpolate(request.t, partial(span_of_life, group) if wants_mean else None)
+            solution = merged([group.curves(request)], self.name)
+        if wants_mean:
+            solution.values["mttf"], solution.errors["mttf"] = mean_of_group(problem, group, request)
+        return solution

@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from relframe._base import CURVES, LIFETIME, Array
+from relframe._base import CURVES, LIFETIME, Array, Number
 from relframe._core.standby.positions import FIT_NODES, RULE_NODES, Positions
 from relframe._numerics.floats import CERTAIN_FAILURE
 from relframe._numerics.rules import gauss
 from relframe._parameters.tree import same
 from relframe._solvers.dispatch import solve_problem
 from relframe._solvers.groups.compiled import CompiledGroup
+from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.method import Method, Request, Solution
 from relframe.distributions import Distribution, Exponential
@@ -48,24 +49,31 @@ def _running(problem: Standby | SpareSequence) -> tuple[list[Distribution], list
     return kinds, counts
 
 
-def _spares(problem: Standby | SpareSequence) -> list[tuple[Distribution, Distribution]]:
+def spares_of(problem: Standby | SpareSequence) -> list[tuple[Distribution, Distribution]]:
     """Return each spare's active and dormant life."""
     listed = problem.in_sequence()
     pairs = zip(listed.active[listed.k :], listed.dormant, strict=True)
     return [(active, dormant or _COLD) for active, dormant in pairs]
 
 
-def _is_cold(dormant: Distribution) -> bool:
+def is_cold(dormant: Distribution) -> bool:
     rate = dormant.constant_rate()
     return rate is not None and not np.any(rate)
 
 
-class _Group(CompiledGroup[Standby | SpareSequence]):
+class PositionTables(CompiledGroup[Standby | SpareSequence]):
+    """The tables of each kind of running position."""
+
     def pack(self, problem: Standby | SpareSequence, size: int) -> Positions:
         kinds, counts = _running(problem)
-        lives = pack_lives([*kinds, *(life for spare in _spares(problem) for life in spare)], size)
+        lives = pack_lives([*kinds, *(life for spare in spares_of(problem) for life in spare)], size)
         retry = isinstance(problem, SpareSequence) and problem.retry
-        return Positions(counts, lives, problem.switch + np.zeros(size), _rules(), retry=retry)
+        starts = np.broadcast_to(self.starts(problem), (problem.spares, size))
+        return Positions(counts, lives, starts.T, _rules(), retry=retry)
+
+    def starts(self, problem: Standby | SpareSequence) -> Number:
+        """Return the chance that a spare starts, which broadcasts to (spare, design)."""
+        return problem.switch
 
     def units_near_their_end(self) -> float:
         return self.problem.spares // self.problem.k + 1
@@ -76,31 +84,34 @@ class Renewal(Method):
 
     name = "renewal"
     solves = (Standby, SpareSequence)
-    rank = 28
+    rank = 40
 
     def refusal(self, problem: Standby | SpareSequence, request: Request) -> str | None:
         if not 0 < problem.spares <= MAX_SPARES:
             return f"it takes 1 to {MAX_SPARES} spares, and this group has {problem.spares}"
         if isinstance(problem, SpareSequence) and problem.k * problem.spares > _MAX_TABLES:
             return "there are too many unlike units"
-        spares = _spares(problem)
+        spares = spares_of(problem)
         if problem.k > 1 and not all(same(spare, spares[0]) for spare in spares):
             return "several running units share unlike spares"
         for active, dormant in {tuple(map(id, spare)): spare for spare in spares}.values():
-            if not _is_cold(dormant) and np.any(active.inverse_cumulative_hazard(CERTAIN_FAILURE) == np.inf):
+            if not is_cold(dormant) and np.any(active.inverse_cumulative_hazard(CERTAIN_FAILURE) == np.inf):
                 return "a spare ages while it waits, but may never fail once it runs"
         return None
 
     def measures(self, problem: Standby | SpareSequence) -> Collection[str]:
-        return LIFETIME if problem.k == 1 and all(_is_cold(life) for _, life in _spares(problem)) else CURVES
+        return LIFETIME if problem.k == 1 and all(is_cold(life) for _, life in spares_of(problem)) else CURVES
 
     def chunk_size(self, problem: Standby | SpareSequence, request: Request) -> int:
-        return 64
+        return BLOCK
+
+    def _is_costly(self, problem: Standby | SpareSequence) -> bool:
+        return True
 
     def solve(self, problem: Standby | SpareSequence, request: Request) -> Solution:
         solution = Solution({}, self.name)
         if request.measures != {"mttf"}:
-            solution = _Group.of(problem, request).curves(request)
+            solution = PositionTables.of(problem, request).curves(request)
         if "mttf" in request.measures:
             solution.values["mttf"], solution.errors["mttf"] = _mean_of_cold(problem.in_sequence(), request)
         solution.method = self.name

@@ -1,0 +1,99 @@
+"""Many times of a smooth life from a few: Hermite interpolation of log H against log t.
+
+The nodes are Leja's, so each new one lies where the last polynomial is least sure, and checks it.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from relframe._base import Array, Mask
+
+# From rising times (time, point) and a tolerance, to the four numbers of ``rf_answer``.
+_Solve: TypeAlias = Callable[[Array, float], Array]
+
+MIN_TIMES, MAX_RATIO = 45, 250.0  # Fewer times are solved one by one; so are those this far before the last.
+_FIRST_NODES, _MORE_NODES, _MAX_NODES = 18, 3, 48
+# The kernel's estimates never extrapolate, and at rtol to this power its true error is usually within rtol / 100.
+_ROUGH = 0.66
+_GAIN = 60  # about what each round takes off the error
+_DEEP = 30.0  # A larger H is not worth the digits that its reliability needs.
+
+
+@cache
+def _leja() -> Array:
+    grid = np.cos(np.linspace(0, np.pi, 4001))
+    nodes = [1.0]
+    while len(nodes) < _MAX_NODES:
+        nodes.append(grid[np.prod(np.abs(grid[:, None] - nodes), axis=1).argmax()])
+    return np.array(nodes)
+
+
+@cache
+def _to_series(count: int) -> Array:
+    """Return the matrix from values and slopes at the first nodes to Chebyshev coefficients."""
+    x, degree = _leja()[:count], 2 * count - 1
+    slopes = chebyshev.chebval(x, chebyshev.chebder(np.eye(degree + 1))).T
+    return np.linalg.inv(np.vstack([chebyshev.chebvander(x, degree), slopes]))
+
+
+class CurveFit:
+    """Each point's curve from `first` to `last`, with an error that is infinite if the fit has failed."""
+
+    def __init__(self, solve: _Solve, first: Array, last: Array, rtol: float) -> None:
+        self.centre, self.half = np.log(first * last) / 2, np.log(last / first) / 2
+        self.rtol, self.errors = rtol, np.full((2, len(first)), np.inf)
+        known = self._at_nodes(solve, 0, _FIRST_NODES, rtol**_ROUGH)[:2]
+        miss = np.inf
+        while np.isfinite(known).all() and known.shape[1] < _MAX_NODES:
+            count, is_check = known.shape[1], miss < _GAIN * rtol
+            self._fit(known)
+            found = self._at_nodes(solve, count, count + _MORE_NODES, rtol / 2 if is_check else rtol**_ROUGH)
+            value, slope = self._at(_leja()[count : count + _MORE_NODES, None])
+            misses = np.array([np.abs(value - found[0]), np.abs(slope / found[1] - 1)])
+            known = np.hstack([known, found[:2]])
+            weight = np.clip(np.exp(known[0].max(axis=0)), 1.0, _DEEP)
+            miss = float(np.max([4 * weight * misses[0], 2 * misses[1]]))
+            if is_check and miss < rtol:
+                self._fit(known)
+                self.errors = misses.max(axis=1) + found[2:].min(axis=1) / [weight, np.ones(len(first))]
+                return
+
+    def _at_nodes(self, solve: _Solve, start: int, end: int, rtol: float) -> Array:
+        """Return log H, its slope, and their errors, as (4, node, point)."""
+        x = _leja()[start:end]
+        order = np.argsort(x)
+        t = np.exp(self.centre + self.half * x[order, None])
+        cumulative, error, hazard, density_error = solve(t, rtol)
+        found = [
+            np.log(cumulative),
+            self.half * t * hazard / cumulative,
+            error / np.minimum(cumulative, 1.0),
+            density_error,
+        ]
+        return np.array(found)[:, np.argsort(order)]
+
+    def _fit(self, known: Array) -> None:
+        self.series = np.einsum("tn,np->tp", _to_series(known.shape[1]), np.vstack(list(known)))
+
+    def _at(self, x: Array) -> tuple[Array, Array]:
+        value, slope = (
+            chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))
+        )
+        return value, slope
+
+    def answers(self, t: Array, rtol: float, negligible: float) -> tuple[Array, Mask]:
+        """Return the four numbers of ``rf_answer``, and where they are good enough."""
+        x = (np.log(t) - self.centre) / self.half
+        if not np.isfinite(self.errors).all():
+            return np.zeros((4, *x.shape)), np.zeros(x.shape, dtype=bool)
+        value, slope = self._at(np.clip(x, -1, 1))
+        cumulative = np.exp(value)
+        error = self.errors[0] * cumulative
+        density_error = self.errors[1] + self.errors[0] + error
+        is_good = (density_error + error <= rtol) | (error * np.exp(-cumulative) < negligible)
+        found = np.array([cumulative, error, slope * cumulative / (self.half * t), density_error])
+        return found, is_good & (np.abs(x) <= 1 + 1e-12)

@@ -1,0 +1,1 @@
+"""Standby groups whose units age."""
