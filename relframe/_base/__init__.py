@@ -46,5 +46,5 @@ from relframe._base.measures import (
     sums_up_a_life,
 )
 from relframe._base.names import MAX_COMPARED, folded, in_any_case, nearest, unknown
-from relframe._base.threads import run_parallel, thread_count
+from relframe._base.threads import run_parallel, stop_if_halted, thread_count
 from relframe._base.version import FORMAT_VERSION, VERSION

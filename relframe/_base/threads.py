@@ -13,6 +13,16 @@ from relframe._base.errors import ModelError, brief
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+# The events of the calls of `run_parallel` that this thread is working for.
+_halts: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar("halts", default=())
+
+
+def stop_if_halted() -> None:
+    """Stop an item of `run_parallel` once another has failed or was interrupted."""
+    for halt in _halts.get():
+        if halt.is_set():
+            raise KeyboardInterrupt
+
 
 def thread_count(threads: int | None) -> int:
     """Return the number asked for, else ``RELFRAME_THREADS``, else the cores this process may use."""
@@ -36,7 +46,8 @@ def run_parallel(
     """Apply a function to each item, on this thread and on others that end with the call.
 
     A pool that outlived the call would hang after ``fork``. The calling thread works too, so it
-    notices Ctrl-C between items. An error or an interrupt sets `stop`, and no further item starts.
+    notices Ctrl-C. An error or an interrupt sets `stop`: no further item starts, and those under way
+    end at their next `stop_if_halted`.
     """
     if threads == 1 or len(items) <= 1:
         return [function(item) for item in items]
@@ -48,6 +59,7 @@ def run_parallel(
 
     def work() -> None:
         try:
+            _halts.set((*_halts.get(), halt))
             with np.errstate(**float_errors):
                 while not halt.is_set() and (index := next(waiting, None)) is not None:
                     results[index] = function(items[index])
@@ -60,7 +72,7 @@ def run_parallel(
     try:
         for worker in workers:
             worker.start()
-        work()
+        contextvars.copy_context().run(work)
         for worker in workers:
             worker.join()
     except BaseException:

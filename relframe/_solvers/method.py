@@ -6,13 +6,13 @@ Arrays have the chunk's points on their last axis, so they broadcast with a prob
 import re
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from relframe._base import Array, Number, WithError
+from relframe._base import Array, Number, WithError, stop_if_halted
 from relframe.problems import Problem
 
 # The relative error of a method that does not approximate.
@@ -50,6 +50,11 @@ class Request:
     method: str = "auto"
     _buffers: Mapping[str, Array] = field(default_factory=dict, repr=False)
     _stop: threading.Event | None = field(default=None, repr=False)
+    _progress: Callable[[float], None] | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The event and the bar belong to this process.
+        return vars(self) | {"_stop": None, "_progress": None}
 
     def buffer(self, measure: str, *shape: int) -> Array:
         """Return an array ``(*shape, size)``, possibly strided, to fill with a measure and return."""
@@ -60,12 +65,18 @@ class Request:
         """Return a request for a part of the work: with these changes, and any method unless one is named."""
         if "measures" in changes:
             changes["measures"] = frozenset(changes["measures"])
-        return changed(self, **{"method": "auto", "_buffers": {}, **changes})
+        return changed(self, **{"method": "auto", "_buffers": {}, "_progress": None, **changes})
 
-    def checkpoint(self) -> None:
-        """Stop if the user has interrupted. Call it between pieces of work of under a second."""
+    def checkpoint(self, done: float | None = None) -> None:
+        """Stop if the user has interrupted. Call it between pieces of work of under a second.
+
+        `done`, if known, is the fraction of this call of the method that is finished, for the progress bar.
+        """
+        stop_if_halted()
         if self._stop is not None and self._stop.is_set():
             raise KeyboardInterrupt
+        if self._progress is not None and done is not None:
+            self._progress(done)
 
 
 def changed(request: Request, **changes: Any) -> Request:

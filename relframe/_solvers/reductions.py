@@ -19,6 +19,7 @@ from relframe._solvers.groups.chains import sharing_chain, standby_chain
 from relframe._solvers.groups.lattice import dead_at_start, first_lives
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.method import Request
+from relframe._solvers.shares import in_place_of
 from relframe.distributions import Distribution, Exponential
 from relframe.problems import LoadSharing, Problem, SingleLife, Standby, Structure
 
@@ -39,7 +40,7 @@ class Form(NamedTuple):
     def request(self, original: Request) -> Request:
         """Return what to ask of this form."""
         names = Hazards.needed_for(original.measures) if self.restore else original.measures
-        return original.derive(measures=names, method=self.method)
+        return in_place_of(original, measures=names, method=self.method)
 
 
 class Unrelated(str):

@@ -37,7 +37,7 @@ class BlockSolver:
     chunk_size: int
     threads: int = 1
 
-    def __call__(self, model: Spec, advance: Callable[[int], None] | None = None) -> Solved:
+    def __call__(self, model: Spec, advance: Callable[[float], None] | None = None) -> Solved:
         """Solve a block, computing and validating any parameters that are lazy."""
         computed = {path: sweep.compute() for path, sweep in sweeps_of(model).items() if is_lazy(sweep)}
         sweep = Sweep(substitute(model, computed, validate=True))
@@ -52,7 +52,7 @@ def solve_blocks(
     blocks: Iterable[Chunk],
     threads: int,
     scheduler: object,
-    advance: Callable[[int], None] | None,
+    advance: Callable[[float], None] | None,
 ) -> Iterator[tuple[Chunk, dict[str, Array], Report]]:
     """Yield each block with its results, from this process or, in any order, from a cluster."""
     solved: Iterable[tuple[Chunk, Solved]]

@@ -13,6 +13,7 @@ from relframe._parameters.tree import specs
 from relframe._solvers.dispatch import solve_problem, solve_with
 from relframe._solvers.infinity import limits, oscillates
 from relframe._solvers.method import Method, Request, Solution, changed, methods_in
+from relframe._solvers.shares import in_place_of
 from relframe._sweep.plan import Outputs, sources_of
 from relframe.distributions import Distribution
 from relframe.problems import Problem, problem_of
@@ -82,7 +83,7 @@ def _solve(model: Spec, problem: Problem, request: Request) -> Solution:
     names = request.measures if len(t) else request.measures - timed
     found = Solution({}, "")
     if names:
-        found = solve_problem(problem, request.derive(t=t, measures=names, method=request.method))
+        found = solve_problem(problem, in_place_of(request, t=t, measures=names, method=request.method))
     end = limits(problem, request.derive(t=t[:0], measures=timed, method=request.method), _laws(model))
     for name in timed:
         dim = describe(name).dim

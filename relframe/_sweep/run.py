@@ -14,9 +14,11 @@ from relframe._base import MAX_RESULT_BYTES, AccuracyWarning, Array, ModelError,
 from relframe._parameters.chunk import InChunk
 from relframe._parameters.spec import Spec
 from relframe._solvers.method import ROUNDING_ERROR, Method, Request, Solution, changed
+from relframe._solvers.shares import portion
 from relframe._sweep.measures import solve_measures
 from relframe._sweep.plan import Outputs, Plan
 from relframe._sweep.points import Chunk, Chunks, box_of_at_most
+from relframe._sweep.progress import ChunkProgress
 from relframe.problems import Problem
 
 
@@ -80,7 +82,7 @@ def allocate(outputs: Outputs, points: int) -> dict[str, Array]:
 
 
 def run(
-    plan: Plan, arrays: Mapping[str, Array], threads: int, advance: Callable[[int], None] | None = None
+    plan: Plan, arrays: Mapping[str, Array], threads: int, advance: Callable[[float], None] | None = None
 ) -> Report:
     """Fill the arrays for the whole sweep."""
     chunks = Chunks(plan.sweep.shape, box_of_at_most(plan.chunk_size, plan.sweep.shape))
@@ -90,12 +92,16 @@ def run(
 
     def solve_chunk(chunk: Chunk) -> Report:
         rows = {name: array[chunk.start : chunk.start + chunk.size] for name, array in arrays.items()}
-        reports = []
+        reports, solved = [], 0
+        progress = ChunkProgress(advance, chunk.size) if advance else None
+        whole = changed(request, _progress=progress) if progress else request
         for model, points in plan.sweep.models(chunk):
             targets = rows if points is None else allocate(plan.outputs, len(points))
             positions = range(chunk.size) if points is None else points
+            part = portion(whole, solved / chunk.size, (solved + len(positions)) / chunk.size)
+            solved += len(positions)
             try:
-                report = solve_points(model, plan.only, plan.outputs, request, targets)
+                report = solve_points(model, plan.only, plan.outputs, part, targets)
             except PointError as error:
                 place = plan.sweep.place(chunk.start + positions[error.point])
                 raise ModelError(f"{error} (at {place})" if place else error) from None
@@ -104,8 +110,8 @@ def run(
             if points is not None:
                 for name, row in rows.items():
                     row[points] = targets[name]
-        if advance:
-            advance(chunk.size)
+        if progress:
+            progress.finish()
         return Report.merge(reports)
 
     return Report.merge(run_parallel(solve_chunk, chunks, threads, stop))
