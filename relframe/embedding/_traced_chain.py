@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from relframe._base import Array
+from relframe._base import Array, stop_if_halted
 from relframe._solvers.markov.dense import kernel_of
 from relframe.embedding._inputs import Inputs
 from relframe.problems import Chain, problem_of
@@ -76,4 +76,4 @@ class TracedChain:
                 slots[result] = operation(slots[left], slots[right])
         except ZeroDivisionError:
             return False
-        return self._kernel.solve([slots[slot] for slot in self._results], t, points, outputs)
+        return self._kernel.solve([slots[slot] for slot in self._results], t, points, outputs, stop_if_halted)

@@ -6,6 +6,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport strcmp
 
+from relframe._core.simd.poll cimport Poll, rf_poll
 from relframe._core.simd.vector_path cimport active_path
 
 cdef extern from "dense_kernel.h" nogil:
@@ -22,6 +23,7 @@ cdef extern from "dense_kernel.h" nogil:
         const uint8_t *down
         const int32_t *start_states
         const rf_strided *start_shares
+        rf_poll *poll
 
     enum:
         RF_DENSE_OUTPUTS
@@ -33,8 +35,8 @@ cdef extern from * nogil:
     #define solve_on(path, ...) RF_SELECT(rf_dense_solve, path)(__VA_ARGS__)
     #define matrices_on(path, ...) RF_SELECT(rf_dense_matrices, path)(__VA_ARGS__)
     """
-    int solve_on(int path, const rf_chain *chain, rf_strided t, Py_ssize_t times, const rf_strided *out)
-    int matrices_on(int path, const rf_chain *chain, rf_strided duration, rf_strided end, rf_strided mean)
+    int solve_on(int path, rf_chain *chain, rf_strided t, Py_ssize_t times, const rf_strided *out)
+    int matrices_on(int path, rf_chain *chain, rf_strided duration, rf_strided end, rf_strided mean)
 
 # In the kernel's order, each with its number of axes.
 OUTPUTS = {
@@ -84,7 +86,8 @@ cdef int describe(
     return 0
 
 
-cdef bint succeeded(int status) except -1:
+cdef bint succeeded(int status, Poll poll) except -1:
+    poll.finish()
     if status == RF_DENSE_NO_MEMORY:
         raise MemoryError("no memory for the matrices of the chain")
     return status == RF_DENSE_OK
@@ -147,7 +150,7 @@ cdef class DenseChain:
                 describe(number, 1, 1, points, False, bound + i)
         return 0
 
-    def solve(self, numbers, t, Py_ssize_t points, dict outputs):
+    def solve(self, numbers, t, Py_ssize_t points, dict outputs, checkpoint):
         """Fill the outputs, named as in OUTPUTS, at the times t (time, 1 or point).
 
         Returns False, with the outputs unfinished, if a rate is negative or not finite.
@@ -155,6 +158,7 @@ cdef class DenseChain:
         cdef rf_chain chain
         cdef rf_strided[<int>RF_DENSE_OUTPUTS] out
         cdef rf_strided when
+        cdef Poll poll = Poll(checkpoint)
         cdef Py_ssize_t times = len(t)
         cdef int slot, axes, layers, status, path = active_path()
         for slot in range(RF_DENSE_OUTPUTS):
@@ -167,16 +171,18 @@ cdef class DenseChain:
         chain.rates = NULL
         try:
             self.bind(numbers, points, &chain)
+            chain.poll = &poll.state
             with nogil:
                 status = solve_on(path, &chain, when, times, out)
         finally:
             PyMem_Free(<void *>chain.rates)
-        return succeeded(status)
+        return succeeded(status, poll)
 
-    def matrices(self, numbers, duration, Py_ssize_t points, end, mean):
+    def matrices(self, numbers, duration, Py_ssize_t points, end, mean, checkpoint):
         """Fill `end` (from, to, point) with exp(Q · duration), and `mean`, unless None, with its average."""
         cdef rf_chain chain
         cdef rf_strided length, to_end, to_mean = NOT_WANTED
+        cdef Poll poll = Poll(checkpoint)
         cdef int status, path = active_path()
         describe(duration, 1, 1, points, False, &length)
         describe(end, self.shape.states, self.shape.states, points, True, &to_end)
@@ -185,8 +191,9 @@ cdef class DenseChain:
         chain.rates = NULL
         try:
             self.bind(numbers, points, &chain)
+            chain.poll = &poll.state
             with nogil:
                 status = matrices_on(path, &chain, length, to_end, to_mean)
         finally:
             PyMem_Free(<void *>chain.rates)
-        return succeeded(status)
+        return succeeded(status, poll)

@@ -52,8 +52,14 @@ typedef struct {
     num *rates, *start, *failing, *scratch;
     num uniform_rate; /* the uniformisation rate: time is measured in its inverse */
     void *memory;
+    const rf_chain *chain;
 } T(block);
 #define block T(block)
+
+/* Count some multiplications, and tell whether to give up. */
+RF_INLINE int T(should_stop)(const block *b, double products) {
+    return rf_should_stop(b->chain->poll, products * WIDTH / LANES, b->chain->mode);
+}
 
 RF_INLINE num T(read)(const block *b, rf_strided from, ptrdiff_t time) {
     const double *at = from.data + time * from.time + b->first * from.point;
@@ -83,6 +89,7 @@ RF_INLINE void T(write)(const block *b, rf_strided to, ptrdiff_t layer, ptrdiff_
 static int T(open_block)(block *b, const rf_chain *chain, int stopped, int accruing, size_t scratch_rows) {
     int up = 0;
     for (int state = 0; state < chain->states; state++) up += !chain->down[state];
+    b->chain = chain;
     b->up = up;
     b->n = stopped ? up : chain->states;
     b->kept = b->n + stopped;

@@ -112,6 +112,7 @@ RF_INLINE void T(exponential_inline)(num *restrict p, const block *b, num x, num
     num *now = most % 2 ? scratch : p, *next = most % 2 ? p : scratch;
     T(taylor)(now, b->rates, x * T(power_of_two)(-squarings), scratch + n * cols, n, cols);
     for (int left = most; left > 0; left--) {
+        if (!__builtin_constant_p(n) && T(should_stop)(b, (double)n * n * cols)) return;
         T(multiply)(next, now, now, splat(1.0), n, n, cols);
         if (left % 3 == 1) T(renormalise)(next, n, cols, b->kept);
         if (left > fewest) {

@@ -6,6 +6,7 @@ typedef struct {
 } T(wide);
 #define wide T(wide)
 #define ZERO_EXPONENT -0x1p1022
+#define WIDE_COST (4. * LANES / WIDTH) /* of a product of such numbers, in plain ones */
 #define FAR_TAIL_ROWS(n, times) (4 * (n) + 3 * (times) + 4 + SQUARING_ROWS(n))
 
 RF_INLINE wide T(widen)(num x, num e) {
@@ -37,6 +38,7 @@ static num T(square_wide)(const block *b, wide *next, const wide *p, num scale, 
     num top = splat(ZERO_EXPONENT);
     memcpy(before, failed, n * sizeof(num));
     for (int i = 0; i < n; i++) {
+        if (T(should_stop)(b, WIDE_COST * n * n)) return scale;
         wide *row = next + i * n;
         T(multiply_wide)(row, p + i * n, p, n);
         for (int k = 0; k < n; k++) failed[i] += T(narrow)(p[i * n + k], scale) * before[k];
@@ -64,6 +66,7 @@ static void T(far_tail)(const block *b, num *v, num *whole, const num *reliabili
     num *scales = (num *)(moved + n), *failed = scales + times, *before = failed + n, *plain = before + n;
     T(take_fractions)(b, v, whole, t, from, times, plain);
     T(exponential)(plain, b, splat(1.0), plain + n * cols);
+    if (b->chain->poll->stopped) return;
     for (int i = 0; i < n; i++) {
         failed[i] = plain[i * cols + n];
         for (int j = 0; j < n; j++) p[i * n + j] = T(widen)(plain[i * cols + j], splat(0.0));
@@ -79,6 +82,7 @@ static void T(far_tail)(const block *b, num *v, num *whole, const num *reliabili
             mask digit = T(take_digit)(whole + time);
             unfinished |= (mask)(whole[time] > 0);
             if (!any(digit)) continue;
+            if (T(should_stop)(b, WIDE_COST * n * n)) return;
             wide *own = vectors + time * n;
             T(multiply_wide)(moved, own, p, n);
             scales[time] += pick(digit, scale, splat(0.0));
@@ -87,6 +91,7 @@ static void T(far_tail)(const block *b, num *v, num *whole, const num *reliabili
         }
         if (!any(unfinished)) break;
         scale = T(square_wide)(b, next, p, scale, failed, before);
+        if (b->chain->poll->stopped) return;
         wide *spare = p;
         p = next;
         next = spare;

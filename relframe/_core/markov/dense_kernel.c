@@ -29,16 +29,16 @@
 #define T(name) name##_by_point
 #include "dense_solve.h"
 
-int RF_NAME(rf_dense_solve)(const rf_chain *chain, rf_strided t, ptrdiff_t times, const rf_strided *out) {
-    unsigned mode = rf_flush_subnormals();
+int RF_NAME(rf_dense_solve)(rf_chain *chain, rf_strided t, ptrdiff_t times, const rf_strided *out) {
+    unsigned mode = chain->mode = rf_flush_subnormals();
     int status =
         (chain->states <= MAX_STATES_IN_LANES ? solve_in_lanes : solve_by_point)(chain, t, times, out);
     rf_restore_subnormals(mode);
     return status;
 }
 
-int RF_NAME(rf_dense_matrices)(const rf_chain *chain, rf_strided duration, rf_strided end, rf_strided mean) {
-    unsigned mode = rf_flush_subnormals();
+int RF_NAME(rf_dense_matrices)(rf_chain *chain, rf_strided duration, rf_strided end, rf_strided mean) {
+    unsigned mode = chain->mode = rf_flush_subnormals();
     int in_lanes = chain->states <= MAX_STATES_IN_LANES;
     int status = (in_lanes ? matrices_in_lanes : matrices_by_point)(chain, duration, end, mean);
     rf_restore_subnormals(mode);

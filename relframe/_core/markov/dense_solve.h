@@ -87,6 +87,7 @@ RF_INLINE int T(solve_tile)(block *b, const rf_chain *chain, rf_strided t, ptrdi
         } else {
             T(square_through)(b, v, whole, t, from, times, scratch, n, cols);
         }
+        if (chain->poll->stopped) return RF_DENSE_STOPPED;
         T(read_out)(b, chain, v, working, t, from, times, out, n, cols);
         if (wants_hazards && any(working[times - 1] < FAR_TAIL))
             T(far_tail)(b, v, whole, working, t, from, times, out, scratch);
@@ -151,7 +152,7 @@ static int T(matrices)(const rf_chain *chain, rf_strided duration, rf_strided en
     block b;
     int n = chain->states;
     int status = T(open_block)(&b, chain, 0, mean.data ? n : 0, (1 + EXPONENTIAL_MATRICES) * (size_t)n);
-    for (ptrdiff_t first = 0; first < chain->points && !status; first += WIDTH) {
+    for (ptrdiff_t first = 0; first < chain->points && !status && !chain->poll->stopped; first += WIDTH) {
         if ((status = T(load_block)(&b, chain, first, n, b.cols))) break;
         T(uniformise)(&b, n, b.cols);
         for (int i = 0; mean.data && i < n; i++) b.rates[i * b.cols + n + i] = splat(1.0);

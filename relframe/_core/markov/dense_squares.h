@@ -41,7 +41,7 @@ RF_INLINE void T(square_through)(const block *b, num *v, num *whole, rf_strided 
     num *p = scratch, *next = p + n * cols, *moved = next + EXPONENTIAL_MATRICES * n * cols;
     T(take_fractions)(b, v, whole, t, from, times, moved);
     T(exponential)(p, b, splat(1.0), next);
-    for (;;) {
+    while (__builtin_constant_p(n) || !T(should_stop)(b, (double)(n + times) * n * cols)) {
         mask unfinished = {0};
         for (int time = 0; time < times; time++) {
             mask digit = T(take_digit)(whole + time);

@@ -72,6 +72,7 @@ cdef class Factors:
     cdef int32_t[::1] later, first, following
     cdef double[::1] onward, inward, pivot, escape
     cdef double[:, ::1] sums
+    cdef double work
 
     def __init__(self, graph, counts, within, crossing, block_ends):
         """Take the symmetric pattern and its `fill_counts`, and the rates within and between the blocks."""
@@ -80,6 +81,7 @@ cdef class Factors:
         self.crossing, self.block_ends = _Rows(crossing), block_ends
         start = np.concatenate([[0], np.cumsum(counts)])
         self.start, self.cursor = start, start.copy()
+        self.work = len(counts) + (counts * (counts + 1.0)).sum() / 2
         self.later = np.empty(start[len(counts)] + 1, dtype=np.int32)
         self.onward, self.inward = np.empty((2, len(self.later)))
         self.first, self.following = np.empty((2, len(counts)), dtype=np.int32)
@@ -88,8 +90,9 @@ cdef class Factors:
             _trace_fill(rows, self.first, self.following, self.cursor, &self.later[0], self.later.shape[0])
 
     def factorise(self, escape, checkpoint):
-        """Eliminate every state, given each one's rate of leaving its block."""
+        """Eliminate every state, given each one's rate of leaving its block. Report the share done."""
         cdef Py_ssize_t state = 0, work
+        cdef double spent = 0
         cdef unsigned mode
         self.escape = escape.copy()
         self.first[:] = -1
@@ -100,7 +103,8 @@ cdef class Factors:
                     work += self.eliminate(state)
                     state += 1
                 rf_restore_subnormals(mode)
-            checkpoint()
+            spent += work
+            checkpoint(spent / self.work)
 
     cdef inline void enlist(self, Py_ssize_t state, int64_t at) noexcept nogil:
         """Put an eliminated state on the list of the next one that it bears on."""

@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from relframe._base import Array, Index
@@ -14,7 +14,12 @@ GAUSS: int
 
 class CompiledEquation:
     def __init__(
-        self, given: Any, outputs: Sequence[tuple[int, int]], size: int, rules: Sequence[Array]
+        self,
+        given: Any,
+        outputs: Sequence[tuple[int, int]],
+        size: int,
+        rules: Sequence[Array],
+        checkpoint: Callable[[], None],
     ) -> None: ...
     def real_transforms(self, points: Index, s: Array) -> Array: ...
     def improve(
@@ -27,4 +32,4 @@ class CompiledEquation:
         terms: int = 0,
         tolerance: float = 0,
         floors: Array | None = None,
-    ) -> int: ...
+    ) -> None: ...

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
 
 from relframe._core.simd.buffers cimport Buffers
+from relframe._core.simd.poll cimport Poll, rf_poll
 from relframe._core.simd.vector_path cimport active_path
 
 
@@ -60,15 +61,16 @@ cdef extern from * nogil:
     #define invert_on(path, ...) RF_SELECT(rf_invert, path)(__VA_ARGS__)
     #define march_on(path, ...) RF_SELECT(rf_march, path)(__VA_ARGS__)
     """
-    void *space_on(int, const rf_equation *, const rf_rules *)
+    void *space_on(int, const rf_equation *, const rf_rules *, rf_poll *)
     void real_transforms_on(int, void *, Py_ssize_t, const double *, int, double *, double *)
     int invert_on(int, void *, Py_ssize_t, rf_curves *, Py_ssize_t)
-    int march_on(int, const rf_equation *, Py_ssize_t, rf_curves *, const rf_rules *, double, const double *)
+    int march_on(
+        int, const rf_equation *, Py_ssize_t, rf_curves *, const rf_rules *, double, const double *, rf_poll *
+    )
 
 UP, DOWN, FLOW = RF_UP, RF_DOWN, RF_FLOW
 VALUE, INTEGRAL, SLOPE = RF_VALUE, RF_INTEGRAL, RF_SLOPE
 TERMS, GAUSS = RF_TERMS, RF_GAUSS
-cdef double WORK_PER_CALL = 1e9  # under a second, after which Ctrl-C gets its turn
 
 
 cdef class CompiledEquation:
@@ -77,11 +79,13 @@ cdef class CompiledEquation:
     cdef rf_equation equation
     cdef rf_rules rules
     cdef Buffers kept
+    cdef Poll poll
 
     cdef const double *by_point(self, table, Py_ssize_t size) except NULL:
         return <const double *>self.kept.add(np.broadcast_to(table, (len(table), size)).T, float)
 
-    def __cinit__(self, given, outputs, Py_ssize_t size, rules):
+    def __cinit__(self, given, outputs, Py_ssize_t size, rules, checkpoint):
+        self.poll = Poll(checkpoint)
         cdef rf_equation *e = &self.equation
         cdef rf_panels *tables = <rf_panels *>malloc(sizeof(rf_panels) * (len(given.tables) + 1))
         if tables == NULL:
@@ -125,7 +129,7 @@ cdef class CompiledEquation:
         cdef double[:, :, :, ::1] out = result
         cdef int path = active_path(), count = s.shape[0]
         cdef Py_ssize_t row
-        cdef void *space = space_on(path, &self.equation, &self.rules)
+        cdef void *space = space_on(path, &self.equation, &self.rules, &self.poll.state)
         if space == NULL:
             raise MemoryError
         with nogil:
@@ -134,6 +138,7 @@ cdef class CompiledEquation:
                     path, space, points[row], &s[0], count, &out[0, row, 0, 0], &out[1, row, 0, 0]
                 )
         free(space)
+        self.poll.finish()
         return result
 
     def improve(
@@ -149,17 +154,17 @@ cdef class CompiledEquation:
     ):
         """Improve `found` (4, point, output, time): by series of so many terms, or else in time.
 
-        Each point may spend `work`. It may stop before the last, and returns how many it did.
+        Each point may spend `work`.
         """
         cdef int path = active_path(), status = 0
         cdef Py_ssize_t done = 0, point
-        cdef double spent = 0
         cdef rf_curves curves
-        cdef void *space = space_on(path, &self.equation, &self.rules)
+        cdef rf_poll *poll = &self.poll.state
+        cdef void *space = space_on(path, &self.equation, &self.rules, poll)
         if space == NULL:
             raise MemoryError
         with nogil:
-            while done < points.shape[0] and spent < WORK_PER_CALL and not status:
+            while done < points.shape[0] and not status and not poll.stopped:
                 point = points[done]
                 curves.times, curves.t = t.shape[1], &t[point if t.shape[0] > 1 else 0, 0]
                 curves.value, curves.log_scale = &found[0, point, 0, 0], &found[1, point, 0, 0]
@@ -169,10 +174,10 @@ cdef class CompiledEquation:
                     status = invert_on(path, space, point, &curves, terms)
                 else:
                     status = march_on(
-                        path, &self.equation, point, &curves, &self.rules, tolerance, &floors[point, 0]
+                        path, &self.equation, point, &curves, &self.rules, tolerance, &floors[point, 0], poll
                     )
-                done, spent = done + 1, spent + curves.work
+                done += 1
         free(space)
+        self.poll.finish()
         if status:
             raise MemoryError
-        return done

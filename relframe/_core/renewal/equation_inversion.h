@@ -27,13 +27,13 @@ enum { FEWEST_TERMS = 64, CACHED_TERMS = 256, MOST_TERMS = 1 << 18 };
 #define FAR_TAIL 900.
 #define SETTLED 50.
 
-void *RF_NAME(rf_inversion_space)(const rf_equation *equation, const rf_rules *rules) {
+void *RF_NAME(rf_inversion_space)(const rf_equation *equation, const rf_rules *rules, rf_poll *poll) {
     size_t entries = (size_t)(equation->states + 1) * equation->columns;
     size_t filters = 2 * CACHED_TERMS * (CACHED_TERMS / 16 + 1);
     space *at = malloc(sizeof(space) + (entries + 1) * sizeof(vc) + filters * sizeof(double) +
                        equation->columns * sizeof(int) + entries);
     if (!at) return NULL;
-    at->equation = equation, at->rules = rules;
+    at->equation = equation, at->rules = rules, at->watch.poll = poll;
     at->matrix = (vc *)(((uintptr_t)(at + 1) + sizeof(vd) - 1) & -sizeof(vd));
     at->filters = (double *)(at->matrix + entries);
     at->listed = (int *)(at->filters + filters);
@@ -93,6 +93,7 @@ static int extend(series *sum, ptrdiff_t terms) {
             im[lane] = (sum->terms + lane) * (2 * M_PI / PERIOD) / sum->latest;
         }
         transform(sum->at, re, im, out_re, out_im, sum->room);
+        if (sum->at->watch.poll->stopped) return -1;
         for (int output = 0; output < e->outputs; output++) {
             for (int lane = 0; lane < BATCH; lane += LANES) {
                 ptrdiff_t place = output * sum->room + lane;
@@ -194,6 +195,7 @@ static int run_series(series *sum, rf_curves *curves, ptrdiff_t first, ptrdiff_t
         const double *filters = filters_of(sum, terms);
         is_short = 0;
         for (ptrdiff_t time = first; time < end; time++) {
+            if (should_stop(&at->watch, &at->work)) return -1;
             sum_up(sum, filters, terms, curves->t[time], found);
             for (int o = 0; o < e->outputs; o++) {
                 if (!is_open(curves, o, time)) continue;
@@ -320,14 +322,14 @@ static int is_blurred(space *at, double t) {
 int RF_NAME(rf_invert)(void *memory, ptrdiff_t point, rf_curves *curves, ptrdiff_t terms) {
     space *at = memory;
     const rf_equation *e = at->equation;
-    at->point = point, at->work = 0;
+    at->point = point, at->work = at->watch.seen = 0;
     series sum = {.at = at, .usual_limit = terms};
     /* A series cannot see an oscillation beyond its terms. So each is followed, in rungs of time, from when
      * the fewest terms resolve it until it has died out. */
     double rung = FIRST_RUNG * e->cycles[2 * point], last_rung = LAST_RUNG * e->cycles[2 * point + 1],
            spare[4][e->outputs];
     int status = 0;
-    unsigned mode = rf_flush_subnormals();
+    unsigned mode = at->watch.mode = rf_flush_subnormals();
     for (ptrdiff_t first = 0, end; first < curves->times && !status && at->work < curves->work; first = end) {
         int is_wanted = 0;
         for (end = first; end < curves->times && curves->t[end] <= 2 * curves->t[first]; end++)

@@ -10,6 +10,20 @@ RF_INLINE void panels_of(const rf_panels *table, ptrdiff_t point, ptrdiff_t *fir
     *first = range[0], *end = range[1];
 }
 
+/* A poll, with the caller's mode and the count of work when it was last looked at. */
+typedef struct {
+    rf_poll *poll;
+    unsigned mode;
+    double seen;
+} watch;
+
+/* Tell whether to give up. The work then becomes infinite, which ends every loop that has a budget. */
+RF_INLINE int should_stop(watch *w, double *work) {
+    if (rf_should_stop(w->poll, *work - w->seen, w->mode)) *work = INFINITY;
+    w->seen = *work;
+    return w->poll->stopped;
+}
+
 enum { VECTORS = RF_GAUSS / LANES };
 
 /* Give Gauss's rule for a stretch of a panel from u: its nodes after u and on [-1, 1], and its weights. */

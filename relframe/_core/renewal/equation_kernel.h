@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "simd.h"
+#include "poll.h"
 
 /* The columns after the states': the chances of being up and down, and the density of failures. */
 enum { RF_UP, RF_DOWN, RF_FLOW };
@@ -60,8 +60,9 @@ typedef struct {
     const double *nodes, *slopes, *to_series, *to_powers, *gauss_nodes, *gauss_weights;
 } rf_rules;
 
-/* Room for the next two, to be released with free(). NULL here, or -1 below, means that memory ran out. */
-RF_DECLARE(void *, rf_inversion_space, (const rf_equation *equation, const rf_rules *rules));
+/* Room for the next two, to be released with free(). NULL here, or -1 below, means that memory ran out.
+ * Once the poll has stopped, no result means anything. */
+RF_DECLARE(void *, rf_inversion_space, (const rf_equation *equation, const rf_rules *rules, rf_poll *poll));
 
 /* The transforms of the outputs' columns at some real s, and their absolute errors; arrays (output, s). */
 RF_DECLARE(void, rf_real_transforms,
@@ -73,4 +74,4 @@ RF_DECLARE(int, rf_invert, (void *space, ptrdiff_t point, rf_curves *curves, ptr
 /* Step in time. An absolute error of `tolerance` times an output's `floor` is good enough in a step. */
 RF_DECLARE(int, rf_march,
            (const rf_equation *equation, ptrdiff_t point, rf_curves *curves, const rf_rules *rules,
-            double tolerance, const double *floor));
+            double tolerance, const double *floor, rf_poll *poll));

@@ -22,6 +22,7 @@ typedef struct {
     int curves;     /* states times outputs */
     int has_integrals;
     double work;
+    watch watch;
     double *edge;
     uint8_t *is_break;    /* whether a panel starts at a kink */
     piece *solution;      /* (panel, state, output) */
@@ -242,6 +243,7 @@ static void add_waits_in_time(march *m) {
 static void solve_system(march *m) {
     const ptrdiff_t size = m->equation->states * NODES, sides = 2 * m->equation->outputs;
     for (ptrdiff_t block = size - NODES; block >= 0; block -= NODES) {
+        if (should_stop(&m->watch, &m->work)) return;
         for (ptrdiff_t k = block; k < block + NODES; k++) {
             const double *restrict row = m->system + k * size, *restrict given = m->known + k * sides;
             ptrdiff_t first = 0, end = block + NODES;
@@ -277,6 +279,7 @@ static double try_panel(march *m, const rf_curves *curves, double end, double to
     while (m->next < curves->times && curves->t[m->next] <= start * (1 + NARROWEST)) m->next++;
     const int is_asked = m->next < curves->times && curves->t[m->next] < end * (1 - NARROWEST);
     m->edge[m->panels + 1] = end;
+    m->watch.poll->work += 16. * size * size; /* passes over a matrix that outgrows the cache */
     memset(m->system, 0, sizeof(double) * size * size);
     memset(m->known, 0, sizeof(double) * size * 2 * e->outputs);
     for (ptrdiff_t k = 0; k < size; k++) m->system[k * size + k] = 1;
@@ -427,7 +430,7 @@ static void read_off(const march *m, rf_curves *curves) {
 }
 
 int RF_NAME(rf_march)(const rf_equation *e, ptrdiff_t point, rf_curves *curves, const rf_rules *rules,
-                      double tolerance, const double *floor) {
+                      double tolerance, const double *floor, rf_poll *poll) {
     double earliest = 0, latest = 0;
     for (ptrdiff_t time = curves->times - 1; time >= 0; time--)
         for (int o = 0; o < e->outputs; o++)
@@ -444,6 +447,7 @@ int RF_NAME(rf_march)(const rf_equation *e, ptrdiff_t point, rf_curves *curves, 
     int status = m.system && m.sums ? make_room(&m) : -1;
     if (!status) m.known = m.system + size * size, m.edge[0] = 0, m.is_break[0] = 1;
     unsigned mode = rf_flush_subnormals();
+    m.watch = (watch){poll, mode, 0};
     for (double width = earliest; !status && m.work < curves->work; status = make_room(&m)) {
         double start = m.edge[m.panels], end = fmin(fmin(start + width, furthest(&m, start)), latest * 1.001),
                excess;
@@ -467,7 +471,7 @@ int RF_NAME(rf_march)(const rf_equation *e, ptrdiff_t point, rf_curves *curves, 
         m.is_break[++m.panels] = is_break;
     }
     rf_restore_subnormals(mode);
-    if (!status) read_off(&m, curves);
+    if (!status && !poll->stopped) read_off(&m, curves);
     curves->work = m.work;
     free(m.system), free(m.sums), free(m.edge), free(m.is_break), free(m.solution);
     return status;

@@ -49,6 +49,7 @@ typedef struct {
     double horizon; /* Panels from here on are left out of a series. */
     ptrdiff_t point;
     double work;
+    watch watch;
     double unit; /* multiplies the columns that are times, which a tiny t would make underflow */
     vc *matrix;  /* with the start as a last row */
     uint8_t *is_filled;
@@ -302,6 +303,13 @@ RF_INLINE void transform_as(space *at, const double *re, const double *im, int m
     for (int lane = 0; lane < BATCH; lane += LANES) {
         vd frequency = im ? vload(im + lane) : vset(0);
         vc s = {vload(re + lane), mode == SERIES ? frequency : vset(0)};
+        if (should_stop(&at->watch, &at->work)) {
+            for (int output = 0; output < e->outputs; output++) {
+                vstore(out_re + output * stride + lane, vset(NAN));
+                if (out_im) vstore(out_im + output * stride + lane, vset(NAN));
+            }
+            continue;
+        }
         memset(at->is_filled, 0, last + e->columns);
         for (int table = 0; table < e->tables; table++) add_table(at, e->table + table, s, mode, lane);
         if (mode == SERIES && at->head.scale) add_heads(at, s);
@@ -358,6 +366,7 @@ void RF_NAME(rf_real_transforms)(void *memory, ptrdiff_t point, const double *s,
                                  double *errors) {
     space *at = memory;
     at->point = point, at->unit = 1;
+    at->work = at->watch.seen = 0, at->watch.mode = rf_present_mode();
     for (int number = 0; number < count; number++)
         transform_with_error(at, s[number], values + number, errors + number, count);
 }

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,5 +23,11 @@ EDGE: np.dtype[np.void]
 class CompiledSystem:
     def __init__(self, tables: Any, lives: Lives, point: int) -> None: ...
     def run(
-        self, cells: Any, seeds: NDArray[np.uint64], histories: int, most: float, scores: Array
+        self,
+        cells: Any,
+        seeds: NDArray[np.uint64],
+        histories: int,
+        most: float,
+        scores: Array,
+        checkpoint: Callable[[], None],
     ) -> Array: ...

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from relframe._core.lives.life cimport Lives, rf_life
 from relframe._core.simd.buffers cimport Buffers
+from relframe._core.simd.poll cimport Poll, rf_poll
 from relframe._core.simd.vector_path cimport active_path
 
 
@@ -47,7 +48,9 @@ cdef extern from * nogil:
     """
     #define branching_on(path, ...) RF_SELECT(rf_branching, path)(__VA_ARGS__)
     """
-    double branching_on(int, const rf_system *, const rf_experiment *, uint64_t, Py_ssize_t, double, double *)
+    double branching_on(
+        int, const rf_system *, const rf_experiment *, uint64_t, Py_ssize_t, double, double *, rf_poll *
+    )
 
 ONE_FAILS, ALL_FAIL, ONE_IS_REPAIRED = RF_ONE_FAILS, RF_ALL_FAIL, RF_ONE_IS_REPAIRED
 FAILURES, DOWNTIME, UPTIME, IS_UP, SCORES = RF_FAILURES, RF_DOWNTIME, RF_UPTIME, RF_IS_UP, RF_SCORES
@@ -91,7 +94,8 @@ cdef class CompiledSystem:
         s.fixed = <const double *>self.kept.add(tables.fixed, float)
 
     def run(
-        self, cells, const uint64_t[::1] seeds, Py_ssize_t histories, double most, double[:, :, ::1] scores
+        self, cells, const uint64_t[::1] seeds, Py_ssize_t histories, double most, double[:, :, ::1] scores,
+        checkpoint,
     ):
         """Add so many histories to the scores (seed, row, mark) of each seed, and return the work of each."""
         cdef Buffers kept = Buffers()
@@ -109,9 +113,13 @@ cdef class CompiledSystem:
         cdef double[::1] work = result
         cdef int path = active_path()
         cdef Py_ssize_t i
+        cdef Poll poll = Poll(checkpoint)
         with nogil:
             for i in range(seeds.shape[0]):
-                work[i] = branching_on(path, &self.system, &x, seeds[i], histories, most, &scores[i, 0, 0])
+                work[i] = branching_on(
+                    path, &self.system, &x, seeds[i], histories, most, &scores[i, 0, 0], &poll.state
+                )
+        poll.finish()
         if result.min() < 0:
             raise MemoryError
         return result

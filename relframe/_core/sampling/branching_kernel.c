@@ -12,6 +12,8 @@
 #include "branching_causes.h"
 
 enum { DEEPEST = 200 }; /* A branch so deep keeps its failures. */
+#define EVENT_COST 70. /* in the poll's units */
+#define EVENTS_PER_LOOK 1e4
 
 typedef struct {
     sampler s;
@@ -22,7 +24,17 @@ typedef struct {
     double *scores, most;
     const ptrdiff_t *mark_of; /* the next mark, by cell */
     const double *mark_time;
+    rf_poll *poll;
+    unsigned mode;
+    double seen, pause; /* the work at the last look at the poll, and at the next */
 } simulation;
+
+/* Tell whether the work is within its limit and the poll lets it go on. */
+static __attribute__((noinline)) int look_up(simulation *m) {
+    if (rf_should_stop(m->poll, EVENT_COST * (m->s.work - m->seen), m->mode)) m->most = -1;
+    m->seen = m->s.work, m->pause = fmin(m->most, m->s.work + EVENTS_PER_LOOK);
+    return m->s.work <= m->most;
+}
 
 /* One stretch without events, chosen from all that were offered in proportion to its mass. */
 typedef struct {
@@ -116,7 +128,7 @@ static void follow(simulation *m, int depth, ptrdiff_t cell, double weight, int 
     reservoir r = {0};
     int silent_above =
         INT_MAX; /* the level from which a failure of its own has left the scoring to a branch */
-    for (double from = h->now; s->work <= m->most;) {
+    for (double from = h->now; s->work <= m->pause || look_up(m);) {
         int number = next_part(s, h), scores = silent_above == INT_MAX,
             is_up = !depth && (x->is_stopped || !h->is_down);
         double due = larger(h->parts[number].due, from), end = x->edge[cell + 1];
@@ -172,7 +184,7 @@ static ptrdiff_t most_causes(const rf_system *system) {
 }
 
 double RF_NAME(rf_branching)(const rf_system *system, const rf_experiment *x, uint64_t seed,
-                             ptrdiff_t histories, double most, double *scores) {
+                             ptrdiff_t histories, double most, double *scores, rf_poll *poll) {
     size_t values = 2 + system->parts + system->nodes;
     simulation m = {
         .s = {.system = system, .counter = seed, .tilt = 1}, .experiment = x, .scores = scores, .most = most};
@@ -188,13 +200,14 @@ double RF_NAME(rf_branching)(const rf_system *system, const rf_experiment *x, ui
         m.mark_time = mark_time, m.c.ages = mark_time + x->marks;
         for (ptrdiff_t cell = 0, mark = 0; cell < x->cells; mark += x->ends_at_mark[cell++])
             mark_of[cell] = mark, mark_time[mark] = x->edge[cell + 1];
-        unsigned mode = rf_flush_subnormals();
-        for (; histories > 0 && m.s.work <= most; histories--) {
+        m.poll = poll, m.mode = rf_flush_subnormals();
+        for (; histories > 0 && m.s.work <= m.most; histories--) {
             double weight = begin(&m.s, history_at(&m, 0), x->edge[0]);
             if (!(x->is_stopped && history_at(&m, 0)->is_down)) follow(&m, 0, 0, weight, -1);
             else if (x->is_over_time) *score(&m, RF_FAILURES, 0) += weight;
         }
-        rf_restore_subnormals(mode);
+        look_up(&m);
+        rf_restore_subnormals(m.mode);
     } else {
         m.s.work = -1;
     }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "life.h"
+#include "poll.h"
 
 /* The targets of a group's edges. */
 enum { RF_ONE_FAILS = -1, RF_ALL_FAIL = -2, RF_ONE_IS_REPAIRED = -3 };
@@ -65,7 +66,7 @@ typedef struct {
 } rf_experiment;
 
 /* Add the scores (RF_SCORES, mark) of some histories. Return the work done, which passes `most` if they were
- * cut short, or -1 if memory runs out. */
+ * cut short, or -1 if memory runs out. A poll that stops cuts them short too. */
 RF_DECLARE(double, rf_branching,
            (const rf_system *system, const rf_experiment *experiment, uint64_t seed, ptrdiff_t histories,
-            double most, double *scores));
+            double most, double *scores, rf_poll *poll));

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -19,4 +21,12 @@ class Paths:
     def __init__(self, thresholds: Array, rule: str) -> None: ...
     def enter(self, stage: Stage) -> None: ...
     def advance(self, tilt: Array, moving: Array, exposure: Array | None = None) -> Array: ...
-    def finish(self, t: Array, replicates: int, upper: bool, shift: float, negligible: float) -> Array: ...
+    def finish(
+        self,
+        t: Array,
+        replicates: int,
+        upper: bool,
+        shift: float,
+        negligible: float,
+        checkpoint: Callable[[], None],
+    ) -> Array: ...

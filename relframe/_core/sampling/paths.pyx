@@ -5,6 +5,7 @@ import numpy as np
 from libc.stdint cimport uint32_t
 
 from relframe._core.lives.life cimport Lives, rf_life
+from relframe._core.simd.poll cimport Poll, rf_poll
 from relframe._core.simd.vector_path cimport active_path
 
 
@@ -46,7 +47,7 @@ cdef extern from * nogil:
     void draw_on(int, const uint32_t *, const uint32_t *, Py_ssize_t, double *)
     void carry_over_on(int, rf_paths *, const rf_stage *, const rf_stage *)
     void advance_on(int, rf_paths *, const rf_stage *, const double *, const double *, double *, double *)
-    void finish_on(int, const rf_paths *, const rf_stage *, rf_sums *, Py_ssize_t *)
+    void finish_on(int, const rf_paths *, const rf_stage *, rf_sums *, Py_ssize_t *, rf_poll *)
 
 KEYS = RF_KEYS
 RULES = ("equivalent_time", "calendar_time", "continuous_hazard")
@@ -141,7 +142,7 @@ cdef class Paths:
             advance_on(self.simd, &self.view, &self.stage.view, &tilt[0, 0], &moving[0], &failed[0], spent)
         return result
 
-    def finish(self, t, Py_ssize_t replicates, bint upper, double shift, double negligible):
+    def finish(self, t, Py_ssize_t replicates, bint upper, double shift, double negligible, checkpoint):
         """Return the sums of one tail and of the density, as (2, replicate, time), for rising times."""
         cdef const double[::1] padded = np.concatenate([t, np.full(WIDEST, t[len(t) - 1])])
         result = np.zeros((3, replicates, padded.shape[0]))
@@ -160,8 +161,10 @@ cdef class Paths:
             &out[1, 0, 0],
             &out[2, 0, 0],
         )
+        cdef Poll poll = Poll(checkpoint)
         with nogil:
-            finish_on(self.simd, &self.view, &self.stage.view, &sums, &scratch[0])
+            finish_on(self.simd, &self.view, &self.stage.view, &sums, &scratch[0], &poll.state)
+        poll.finish()
         if upper:
             result[0, :, :times] += np.cumsum(result[2, :, times:0:-1], axis=1)[:, ::-1]
         else:

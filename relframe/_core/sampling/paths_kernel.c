@@ -196,10 +196,14 @@ RF_INLINE void add_survivor(const rf_paths *paths, const rf_stage *stage, ptrdif
     *rate += vmax(speed * slope + offset, vset(0));
 }
 
+#define SURVIVOR_COST 3. /* at one time, in the poll's units */
+
 /* The next failure ends each path, so its chance at every time is known in closed form. `scratch` has
  * room for an entry per unit. */
-void RF_NAME(rf_finish)(const rf_paths *paths, const rf_stage *stage, rf_sums *sums, ptrdiff_t *scratch) {
+void RF_NAME(rf_finish)(const rf_paths *paths, const rf_stage *stage, rf_sums *sums, ptrdiff_t *scratch,
+                        rf_poll *poll) {
     ptrdiff_t each = paths->count / sums->replicates;
+    const unsigned mode = rf_present_mode();
     for (ptrdiff_t path = 0; path < paths->count; path++) {
         double clock = paths->clock[path], log_weight = paths->log_weight[path] - sums->shift;
         ptrdiff_t row = path / each * sums->width, time = 0;
@@ -217,6 +221,7 @@ void RF_NAME(rf_finish)(const rf_paths *paths, const rf_stage *stage, rf_sums *s
             over |= left == 0;
         }
         double enough = sums->upper ? log_weight - sums->negligible : 25;
+        const ptrdiff_t first = time;
         for (; time < sums->times && !over; time += LANES) {
             vd gap = vload(sums->t + time) - clock, total = vset(0), rate = vset(0);
             for (ptrdiff_t i = 0; i < survivors; i++)
@@ -234,5 +239,6 @@ void RF_NAME(rf_finish)(const rf_paths *paths, const rf_stage *stage, rf_sums *s
             over = total[LANES - 1] > enough;
         }
         if (!sums->upper && time < sums->times) sums->whole[row + time] += weight;
+        if (rf_should_stop(poll, SURVIVOR_COST * (survivors + 1) * (time - first), mode)) return;
     }
 }

@@ -4,6 +4,7 @@
  * that up. A path's weight undoes the tilt. Tables are (unit, path), with a multiple of 8 paths.
  */
 #include "life.h"
+#include "poll.h"
 
 enum { RF_EQUIVALENT_TIME, RF_CALENDAR_TIME, RF_CONTINUOUS_HAZARD };
 enum { RF_KEYS = 5 };
@@ -42,4 +43,5 @@ RF_DECLARE(void, rf_carry_over, (rf_paths *paths, const rf_stage *stage, const r
 RF_DECLARE(void, rf_advance,
            (rf_paths *paths, const rf_stage *stage, const double *tilt, const double *moving, double *failed,
             double *exposure));
-RF_DECLARE(void, rf_finish, (const rf_paths *paths, const rf_stage *stage, rf_sums *sums, ptrdiff_t *scratch));
+RF_DECLARE(void, rf_finish,
+           (const rf_paths *paths, const rf_stage *stage, rf_sums *sums, ptrdiff_t *scratch, rf_poll *poll));

@@ -10,6 +10,7 @@ from relframe._numerics.curves import curves_from_hazards
 from relframe._numerics.floats import TINY
 from relframe._solvers.markov.legs import Leg
 from relframe._solvers.method import Request, Solution
+from relframe._solvers.shares import for_pass, portions
 
 # Probabilities below 1e-300 count as 0, so those not far above have fewer digits.
 _NEAR_UNDERFLOW = 1e20 * TINY
@@ -95,7 +96,7 @@ def _gap(name: str, both: Array, elapsed: Array) -> Array:
 
 
 def verified(
-    attempt: Callable[[bool, frozenset[str], StepControl], dict[str, Array]],
+    attempt: Callable[[bool, frozenset[str], StepControl, Request], dict[str, Array]],
     request: Request,
     elapsed: Array,
     method: str,
@@ -105,11 +106,12 @@ def verified(
     Their difference is about the error of the weaker one, and the stronger one's values are returned.
     """
     solution = Solution({}, method)
-    for absorbing, names in views(request.measures):
+    wanted = views(request.measures)
+    for (absorbing, names), part in zip(wanted, portions(request, len(wanted)), strict=True):
         control = StepControl(float(np.clip(request.rtol * _LOCAL_SHARE, _MIN_TOLERANCE, _MAX_TOLERANCE)))
-        for optimism in (*_LATER_OPTIMISM, None):
+        for number, optimism in enumerate((*_LATER_OPTIMISM, None)):
             worst = 0.0
-            for name, both in attempt(absorbing, names, control).items():
+            for name, both in attempt(absorbing, names, control, for_pass(part, number)).items():
                 error = 1.5 * _gap(name, both, elapsed) + 4 * control.tolerance
                 # A point keeps the first answer that is good enough, whatever its neighbours need.
                 known = solution.errors.get(name, np.nan)

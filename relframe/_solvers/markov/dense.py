@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from relframe._base import Array, ModelError, Number
+from relframe._base import Array, ModelError, Number, stop_if_halted
 from relframe._core.markov.dense import OUTPUTS, DenseChain
 from relframe._parameters.numbers import require
 from relframe._solvers.method import Method, Request, Solution
 from relframe.problems import Chain, Mission
 
-MAX_DENSE_STATES = 400  # the work is cubic, and a call of the kernel cannot be interrupted
+MAX_DENSE_STATES = 400  # the work is cubic
 
-# About a quarter of a second of multiplications, after which Ctrl-C gets its turn.
+# About a quarter of a second of multiplications, after which the progress bar moves.
 _WORK_PER_CALL = 2e9
 
 
@@ -57,7 +57,7 @@ def transition_matrices(
 def fill_matrices(chain: Chain, duration: Number, end: Array, mean: Array | None = None) -> None:
     """Do as `transition_matrices`, into arrays (from, to, point)."""
     if not kernel_of(chain).matrices(
-        _numbers(chain), np.asarray(duration, dtype=float), end.shape[2], end, mean
+        _numbers(chain), np.asarray(duration, dtype=float), end.shape[2], end, mean, stop_if_halted
     ):
         _refuse_rates(chain)
 
@@ -94,13 +94,13 @@ class MatrixExponential(Method):
         kernel, numbers = kernel_of(problem), _numbers(problem)
         piece = max(512, int(_WORK_PER_CALL / (20 * states**2 * request.size)))
         for first in range(0, max(times, 1), piece):
-            request.checkpoint()
+            request.checkpoint(first / max(times, 1))
             rows = slice(first, first + piece)
             part = {
                 name: value[..., rows, :] if value.ndim > 1 else value
                 for name, value in values.items()
                 if value.ndim > 1 or not first
             }
-            if not kernel.solve(numbers, t[rows], request.size, part):
+            if not kernel.solve(numbers, t[rows], request.size, part, request.checkpoint):
                 _refuse_rates(problem)
         return Solution(values, self.name)

@@ -24,6 +24,7 @@ from relframe._solvers.renewal.forms import chain_of, unrepaired
 from relframe._solvers.renewal.refinement import solve_pair
 from relframe._solvers.renewal.regeneration import regeneration
 from relframe._solvers.renewal.solve import FIRST_STATE, solve_equation
+from relframe._solvers.shares import in_place_of, portions
 from relframe.distributions import Distribution, Fixed
 from relframe.problems import ClockedChain, Problem, RepairedGroup
 
@@ -85,8 +86,10 @@ class MarkovRenewal(Method):
         solve: Any = (
             _chain if isinstance(problem, ClockedChain) else _cold_pair if problem.standby else _ageing_pair
         )
+        wanted = views(request.measures)
         parts = [
-            solve(problem, request.derive(measures=names), stops) for stops, names in views(request.measures)
+            solve(problem, in_place_of(part, measures=names), stops)
+            for (stops, names), part in zip(wanted, portions(request, len(wanted)), strict=True)
         ]
         return merged(parts, self.name)
 

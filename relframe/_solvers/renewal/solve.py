@@ -24,6 +24,7 @@ from relframe._numerics.rules import ClenshawCurtis, gauss
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.method import Request, Solution
 from relframe._solvers.renewal.equation import Equation, Reach
+from relframe._solvers.shares import for_pass
 
 _OF_A_LIFE = [(UP, VALUE), (FLOW, VALUE), (FLOW, INTEGRAL)]  # in the order that the kernel needs
 _OUTPUTS = {
@@ -71,6 +72,14 @@ class _Estimates:
         self.value[...], self.log_scale[...] = np.nan, 0.0
         self.error[...] = np.where(wanted[:, None] & (self.t[:, None] > 0), np.inf, 0.0)
 
+    def checkpoint(self) -> None:
+        """Let Ctrl-C in, and show how many values have a first estimate."""
+        if self.request._progress is None:
+            self.request.checkpoint()
+        else:
+            known, unknown = ~np.isnan(self.value), np.isnan(self.value) & (self.error > 0)
+            for_pass(self.request, 0).checkpoint(known.sum() / max(known.sum() + unknown.sum(), 1))
+
     def open(self) -> Mask:
         """Mark the values that miss the goal, unless they surely underflow."""
         missed = self.error > self.goal
@@ -108,16 +117,15 @@ class _Estimates:
             if kind == SLOPE:  # Its curve is the integral.
                 floors[:, [output == (FLOW, SLOPE) for output in outputs]] *= self.t[:, -1:] / TERMS**3
             tolerance = max(self.goal * _STEP_SHARE * _FINER**attempt, _FINEST)
-            stepped = CompiledEquation(equation, outputs, self.request.size, _rules())
+            stepped = CompiledEquation(equation, outputs, self.request.size, _rules(), self.checkpoint)
             self._run(stepped, _EXTRA_WORK, tolerance=tolerance, floors=floors)
         self._run(compiled, _EXTRA_WORK, terms=_MOST_TERMS)
         self.error[deferred] = held
 
     def _run(self, compiled: CompiledEquation, work: float, **how: Any) -> None:
         points = self.in_hand[np.any(self.open(), axis=(1, 2))[self.in_hand]]
-        while len(points):
-            self.request.checkpoint()
-            points = points[compiled.improve(points, self.t, self.found, self.goal, work, **how) :]
+        if len(points):
+            compiled.improve(points, self.t, self.found, self.goal, work, **how)
 
 
 def solve_equation(
@@ -157,7 +165,7 @@ def solve_equation(
         latest = np.where(is_unsure, np.inf, np.where(missed, curves.t, 0.0).max(axis=1, initial=0.0))
         tolerance = max(min(curves.goal, 1e-6) * _TABLE_SHARE * _FINER**attempt, _FINEST)
         equation = build(Reach(points, earliest, latest, tolerance, depth))
-        compiled = CompiledEquation(equation, outputs, request.size, _rules())
+        compiled = CompiledEquation(equation, outputs, request.size, _rules(), curves.checkpoint)
         if len(unsure := points[is_unsure[points]]):
             transforms = compiled.real_transforms(unsure, _LONG_RUN)[:, :, list(untimed.values())]
             limits[:, unsure] = _long_run(*transforms, is_stopped=is_stopped)

@@ -11,6 +11,7 @@ from relframe._solvers.markov.missions.schedule import Schedule
 from relframe._solvers.markov.missions.stepped_phases import SteppedPhases, max_cycles
 from relframe._solvers.markov.time_varying.method import step_work, too_large
 from relframe._solvers.method import Method, Request, Solution
+from relframe._solvers.shares import portions
 from relframe.problems import Mission
 
 
@@ -37,8 +38,9 @@ class PhaseMatrices(Method):
     def solve(self, problem: Mission, request: Request) -> Solution:
         since, smaller = elapsed(problem, request.t), pruned(problem)
         values: dict[str, Array] = {}
-        for absorbing, names in views(request.measures):
-            values |= Powers(smaller, request, absorbing, names).values(since)
+        wanted = views(request.measures)
+        for (absorbing, names), part in zip(wanted, portions(request, len(wanted)), strict=True):
+            values |= Powers(smaller, part, absorbing, names).values(since)
         if "state_probability" in values and smaller is not problem:
             number = {state: index for index, state in enumerate(problem.states)}
             every = np.zeros((1, len(number), len(request.t), request.size))
@@ -75,7 +77,9 @@ class PhaseSteps(Method):
                 cycles,
             )
 
-        def attempt(absorbing: bool, names: frozenset[str], control: StepControl) -> dict[str, Array]:
-            return SteppedPhases(problem, request, absorbing, names, control).values(since)
+        def attempt(
+            absorbing: bool, names: frozenset[str], control: StepControl, part: Request
+        ) -> dict[str, Array]:
+            return SteppedPhases(problem, part, absorbing, names, control).values(since)
 
         return verified(attempt, request, since, self.name)

@@ -10,6 +10,7 @@ from relframe._solvers.markov.legs import Leg
 from relframe._solvers.markov.missions.walk import MissionWalk
 from relframe._solvers.markov.time_varying.march import RadauStepper, Span
 from relframe._solvers.method import Request
+from relframe._solvers.shares import unshown
 from relframe.problems import Mission
 
 # With few states, it pays to step many cycles side by side, each from every state.
@@ -37,7 +38,7 @@ class SteppedPhases(MissionWalk):
     ) -> None:
         super().__init__(mission, request, absorbing, names)
         self.control = control
-        self.steppers = [RadauStepper(chain, absorbing, request, control) for chain in self.chains]
+        self.steppers = [RadauStepper(chain, absorbing, unshown(request), control) for chain in self.chains]
 
     def cross(self, phase: int, rows: Leg, begin: Array, points: Index, *, partly: bool) -> Leg:
         duration = np.broadcast_to(self.duration(phase, partly=partly), self.request.size)[points]
@@ -91,6 +92,7 @@ class SteppedPhases(MissionWalk):
         rows.loss[:, beyond] = np.nan
         np.maximum.at(wanted, points[~beyond], counts[~beyond])
         for done, stepped, batch in self._batches(wanted):
+            self.request.checkpoint(done / wanted.max())
             chosen = np.flatnonzero((counts > done) & (counts <= done + batch.loss.shape[2]) & ~beyond)
             at = np.s_[:, np.searchsorted(stepped, points[chosen]), (counts[chosen] - done - 1).astype(int)]
             rows.put(chosen, batch.each(lambda part, at=at: part[at]))

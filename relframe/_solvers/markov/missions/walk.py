@@ -136,6 +136,7 @@ class MissionWalk(ABC):
 
         course = Course.zeros(shown, self.solutions, len(point))
         for number in range(last_phase.max() + 1):
+            self.request.checkpoint(number / (last_phase.max() + 1))
             entries = np.flatnonzero(phase == number)
             loss = rows.loss[0, column[entries], 0]
             for part in vars(course).values():

@@ -1,5 +1,6 @@
 """Measures over time, from passes that leave out less and less until each value is good enough."""
 
+import itertools
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from relframe._numerics.curves import curve_errors, curves_from_hazards
 from relframe._numerics.floats import MIN_PROBABILITY, cumulative_from
 from relframe._solvers.markov.sparse.flow import Effort, Flow
 from relframe._solvers.markov.sparse.march import March, Track
+from relframe._solvers.shares import for_pass
 
 # The least that a pass may leave out: nothing to the smallest probability that is promised.
 _MIN_FLOOR = 1e-20 * MIN_PROBABILITY
@@ -104,11 +106,12 @@ def _refine(
     effort: Effort,
 ) -> dict[str, WithError]:
     """Repeat the pass with a lower floor for the times that need it, and keep each time's best result."""
-    rtol = effort.request.rtol
+    request, rtol = effort.request, effort.request.rtol
     floor = max(rtol, 1e-16) * first_floor
     pending = np.arange(len(times))
     best: dict[str, WithError] = {}
-    while True:
+    for number in itertools.count():
+        effort.request = for_pass(request, number)
         track = march(times[pending], floor)
         wanted = np.full(len(pending), np.inf)
         for name, (value, relative, scale) in measure(track).items():
@@ -125,6 +128,7 @@ def _refine(
             errors[pending[is_better]] = error[is_better]
         pending = pending[wanted < np.inf]
         if not len(pending) or floor == _MIN_FLOOR or effort.left <= 0:
-            return best
+            break
         # A value far below the floor says little about the one that will be found.
         floor = max(min(wanted.min(), floor / 16), floor**3, _MIN_FLOOR)
+    return best

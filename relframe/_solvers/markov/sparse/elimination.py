@@ -10,6 +10,7 @@ from relframe._base import Array, Index
 from relframe._core.markov.sparse_graph import elimination_order
 from relframe._core.markov.sparse_solve import Factors, fill_counts
 from relframe._solvers.markov.sparse.flow import Effort, Flow
+from relframe._solvers.shares import unshown
 
 _MAX_FILL = 60_000_000  # 20 bytes each
 
@@ -50,11 +51,12 @@ class Elimination:
         assert self.counts is not None
         return Factors(self.graph, self.counts, self.within, self.crossing, self.block_ends)
 
-    def factorise(self, stop: float, growth: float = 0.0) -> None:
+    def factorise(self, stop: float, growth: float = 0.0, *, is_one_of_many: bool = False) -> None:
         """Prepare to solve for the chain stopped at a positive rate; `growth` offsets its loss."""
         self.stop = stop
         escape = self.flow.loss[self.order] + self.crossing.sum(axis=1) - growth + stop
-        self._factors.factorise(escape, self.effort.request.checkpoint)
+        request = unshown(self.effort.request) if is_one_of_many else self.effort.request
+        self._factors.factorise(escape, request.checkpoint)
         self.effort.spend(self.factor_work)
 
     def occupancy(self, initial: Array) -> Array:

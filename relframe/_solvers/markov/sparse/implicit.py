@@ -45,7 +45,7 @@ class ImplicitSteps:
     def advance(self, vector: Array, offsets: Array, allowed: float, *, every_vector: bool) -> Stretch | None:
         """Return the stretch through times up to `span`; or shorten that, and return None."""
         if self.factorised != self.span:
-            self.elimination.factorise(_REACH / self.span, self.decay)
+            self.elimination.factorise(_REACH / self.span, self.decay, is_one_of_many=True)
             self.factorised = self.span
         terms, rest = np.empty((_TERMS, len(vector))), vector
         for term in terms:

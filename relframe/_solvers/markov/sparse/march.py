@@ -76,6 +76,7 @@ class March:
         if self.done < len(self.times):
             self._grow_if_leaking(self.vector, self._leak_allowed(0.0), _FIRST_STRETCH)
         while self.done < len(self.times) and self.effort.left > 0:
+            self.effort.request.checkpoint(self.now / self.times[-1])
             stretch = self._take_stretch()
             if stretch is None or self.done == len(self.times):
                 continue

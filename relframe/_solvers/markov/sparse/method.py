@@ -5,6 +5,7 @@ import numpy as np
 from relframe._base import CURVES, Array, WithError, describe
 from relframe._solvers.markov.dense import elapsed
 from relframe._solvers.method import Method, Request, Solution, side_by_side
+from relframe._solvers.shares import portions
 from relframe.problems import Chain
 
 
@@ -32,7 +33,8 @@ class Sparse(Method):
             values, errors = ({name: np.atleast_1d(found[name][part]) for name in found} for part in (0, 1))
             return Solution(values, self.name, errors)
         columns = (np.broadcast_to(table, (len(table), request.size)).T for table in (rates, initial, t))
-        points = [_solve_point(problem, q, p, at, request) for q, p, at in zip(*columns, strict=True)]
+        parts = portions(request, request.size)
+        points = [_solve_point(problem, *point) for point in zip(*columns, parts, strict=True)]
         return side_by_side(points, self.name)
 
 
@@ -49,20 +51,22 @@ def _solve_point(
     life = request.measures.intersection([*CURVES, "mttf"])
     repair = request.measures - life
     whole = Flow.of(chain, rates, initial)
+    request.checkpoint()
     found: dict[str, WithError] = {}
+    parts = portions(request, len({(name in life, describe(name).timed) for name in request.measures}))
     if life:
         flow = whole.restricted(~chain.down).reachable()
         if "mttf" in life:
-            found["mttf"] = mean_lifetime(flow, Effort(flow, request))
+            found["mttf"] = mean_lifetime(flow, Effort(flow, next(parts)))
         if curves := life - {"mttf"}:
-            found |= life_curves(flow, initial[chain.down].sum(), curves, times, Effort(flow, request))
+            found |= life_curves(flow, initial[chain.down].sum(), curves, times, Effort(flow, next(parts)))
     if repair:
         flow = whole.reachable()
         if "steady_unavailability" in repair:
             down = chain.down[flow.states]
-            found["steady_unavailability"] = long_run_share(flow, down, Effort(flow, request))
+            found["steady_unavailability"] = long_run_share(flow, down, Effort(flow, next(parts)))
         if curves := repair - {"steady_unavailability"}:
-            found |= repair_curves(flow, chain.down, curves, times, Effort(flow, request))
+            found |= repair_curves(flow, chain.down, curves, times, Effort(flow, next(parts)))
 
     at = (..., order.reshape(t.shape))
     return {

@@ -94,7 +94,8 @@ class Uniformisation:
         readings = np.zeros((parts, count, 1 + len(self.matrix[-1])))
         progress = np.zeros(1 + parts, np.int64)
         arrays = (*self.matrix, weights, mixtures, iterates, self.cuts, progress, readings)
-        batch, threads = max(1, int(_WORK_PER_CALL // self.step_work)), min(effort.request.threads, parts)
+        batch = max(1, int(_WORK_PER_CALL // (self.step_work + mixtures.size)))
+        threads = min(effort.request.threads, parts)
         own_parts = [thread * parts // threads for thread in range(threads)]
         for first in range(0, count, batch):
             end = min(first + batch, count)

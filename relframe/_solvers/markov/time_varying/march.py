@@ -125,10 +125,13 @@ class RadauStepper:
         marcher.skip((rows.loss[..., 0] == np.inf).all(axis=0))
         reader, origin = RateReader(self.laws, points), marcher.origin
         running = marcher.step(begin=True)
+        # The first column stands for all. The end of a whole life is not known.
+        start, times = span.start.item(0), marcher.times
+        length = span.t.item(-1, 0) - start if len(span.t) and not endless else 0.0
         for _ in range(MAX_STEPS):
             if not running:
                 break
-            self.request.checkpoint()
+            self.request.checkpoint((times.item(0, 0) - start) / length if length else None)
             reader.fill(marcher.rates, marcher.times, origin, marcher.ages)
             running = marcher.step()
         course = self._course(marcher.results.swapaxes(0, 1), failing, reader, span.t)

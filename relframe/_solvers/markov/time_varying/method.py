@@ -60,9 +60,11 @@ class Collocation(Method):
         shares, size = problem.initial_table().T[None, :, None], request.size
         start = np.broadcast_to(np.asarray(problem.start, dtype=float), size)
 
-        def attempt(absorbing: bool, names: frozenset[str], control: StepControl) -> dict[str, Array]:
+        def attempt(
+            absorbing: bool, names: frozenset[str], control: StepControl, part: Request
+        ) -> dict[str, Array]:
             first = Leg.surviving(shares, problem.down & absorbing).spread(2, size)
-            stepper = RadauStepper(problem, absorbing, request, control)
+            stepper = RadauStepper(problem, absorbing, part, control)
             t = request.t[: 0 if names == {"mttf"} else None]
             outcome = stepper.march(first, Span(np.arange(size), start, t), names, endless="mttf" in names)
             values = measures_of(outcome.course, absorbing, since, names)

@@ -48,13 +48,17 @@ class Estimator(ABC):
         """Whether the sequence has points left."""
         return self.batches * self.sampler.group.batch < REPLICATES << BITS
 
-    def double(self) -> None:
-        """Add as many batches as there are, since Sobol points are balanced at powers of 2."""
+    def double(self, others: float = 0.0, expected: float = np.inf) -> None:
+        """Add as many batches as there are, since Sobol points are balanced at powers of 2.
+
+        The work of the `others` so far, and that `expected` of all, serve the progress bar.
+        """
         request = self.sampler.request
         numbers = range(self.batches, max(1, 2 * self.batches))
         for first in range(0, len(numbers), _WAVE):
             for sums, work in run_parallel(self._sum, numbers[first : first + _WAVE], request.threads):
                 self._sums, self.work = self._sums + sums, self.work + work
+            request.checkpoint((others + self.work) / expected)
         self.batches += len(numbers)
         self._conclude(np.divide(self._sums, self.batches * self.sampler.group.batch // REPLICATES))
         # Few paths may miss the heavy ones. And the error is relative to the truth, which may be lower.
@@ -102,7 +106,8 @@ class CurveEstimator(Estimator):
         level, group = self.level, self.sampler.group
         found = self.sampler.until_last_stage(level.tilt, self.stream.batch(number))
         negligible = level.log_tails.min() - self._shift - 30
-        sums = found.paths.finish(self._times, REPLICATES, level.upper, self._shift, negligible)
+        checkpoint = self.sampler.request.checkpoint
+        sums = found.paths.finish(self._times, REPLICATES, level.upper, self._shift, negligible, checkpoint)
         evaluations = (group.k + 1) * (8 + len(self.t) / 2) * group.price / 3
         return sums, found.work + group.batch * evaluations
 
@@ -154,4 +159,5 @@ def refine(estimates: Sequence[Estimator], rtol: float) -> None:
         affordable = [each for each in wanting if spent + each.work <= budget]
         if not affordable:
             return
-        min(affordable, key=lambda each: each.work / np.sqrt(min(each.error, 1.0))).double()
+        chosen = min(affordable, key=lambda each: each.work / np.sqrt(min(each.error, 1.0)))
+        chosen.double(spent - chosen.work, min(spent + 2 * needed, _MAX_WORK))

@@ -14,6 +14,7 @@ from relframe._solvers.sampling.quasi.cross_entropy import MAX_TILT, Climb, clim
 from relframe._solvers.sampling.quasi.estimates import CurveEstimator, Estimator, MeanEstimator, refine
 from relframe._solvers.sampling.quasi.groups import SampledGroup, SampledStandby, group_of
 from relframe._solvers.sampling.quasi.sampler import PathSampler
+from relframe._solvers.shares import portions
 from relframe.problems import LoadSharing, Standby
 
 _MAX_SAMPLED_UNITS = 50  # the error is then a few percent
@@ -46,7 +47,8 @@ class QuasiMonteCarlo(Method):
         group = group_of(problem, request.size)
         t = request.t if request.measures.intersection(CURVES) else request.t[:0]
         t = np.broadcast_to(t, (len(t), request.size))
-        points = [_Point(PathSampler(group, point, request), t[:, point]) for point in range(request.size)]
+        parts = enumerate(portions(request, request.size))
+        points = [_Point(PathSampler(group, point, part), t[:, point]) for point, part in parts]
         cumulative = np.stack([point.cumulative for point in points], axis=-1)
         hazard = np.stack([point.hazard for point in points], axis=-1)
         errors = {name: np.stack([point.errors[name] for point in points], axis=-1) for name in CURVES}

@@ -1,5 +1,6 @@
 """The measures of one design, from as few experiments as give each its tolerance."""
 
+import itertools
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
 
@@ -15,6 +16,7 @@ from relframe._solvers.sampling.rare.experiment import MOST_WORK, USUAL_WORK, Ex
 from relframe._solvers.sampling.rare.memory import Memory, memory_of
 from relframe._solvers.sampling.rare.start import at_start, quiet_time
 from relframe._solvers.sampling.rare.tables import Tables
+from relframe._solvers.shares import for_pass, portions, unshown
 
 _AT_AN_INSTANT = FLOWS | {"availability", "unavailability"}
 _MAX_RUNS = 16  # each for the times that the one before it has left
@@ -70,27 +72,39 @@ class Estimates:
     """Runs of one view of a system: stopped at its first failure, or going on after it."""
 
     def __init__(self, tables: Tables, origin: float, request: Request, *, is_stopped: bool) -> None:
-        self.tables, self.origin, self.request, self.is_stopped = tables, origin, request, is_stopped
+        self.tables, self.origin, self.is_stopped = tables, origin, is_stopped
+        self._begin(request)
+
+    def _begin(self, part: Request) -> None:
+        """Take up some measures, whose runs share a stretch of the progress bar."""
+        self.request, self._runs = part, itertools.count()
 
     @cached_property
     def _memory(self) -> Memory:
         return memory_of(self.tables, is_stopped=self.is_stopped)
 
     def _experiment(self, t: Array, *, is_over_time: bool = True) -> Experiment:
+        request = for_pass(self.request, next(self._runs))
         view = {"is_stopped": self.is_stopped, "is_over_time": is_over_time}
-        return Experiment(self.tables, self.origin, self.origin + t, self.request, **view)
+        return Experiment(self.tables, self.origin, self.origin + t, request, **view)
 
     def measures(self, t: Array, names: Collection[str]) -> dict[str, WithError]:
         """Return the measures, at rising and distinct times since the origin."""
         found, rtol = {}, self.request.rtol
         untimed = sorted(name for name in names if name in LONG_RUN or name == "mttf")
+        lives = {name: share for name in names if (share := failed_fraction(name))}
+        timed = set(names).difference(untimed, lives)
+        groups = [sorted(group) for group in (timed & _AT_AN_INSTANT, timed - _AT_AN_INSTANT) if group]
+        parts = portions(self.request, bool(untimed) + len(lives) + len(groups))
         if untimed:
+            self._begin(next(parts))
             found = dict(zip(untimed, zip(*self._in_the_end(untimed), strict=True), strict=True))
-        found |= {name: self._b_life(-np.log1p(-share)) for name in names if (share := failed_fraction(name))}
-        timed = set(names).difference(found)
-        for group in (sorted(timed & _AT_AN_INSTANT), sorted(timed - _AT_AN_INSTANT)):
-            if group:
-                found |= zip(group, zip(*self._at_times(t, group, rtol), strict=True), strict=True)
+        for name, share in lives.items():
+            self._begin(unshown(next(parts)))
+            found[name] = self._b_life(-np.log1p(-share))
+        for group in groups:
+            self._begin(next(parts))
+            found |= zip(group, zip(*self._at_times(t, group, rtol), strict=True), strict=True)
         return found
 
     def _at_times(self, t: Array, names: Sequence[str], rtol: float, usual: float = USUAL_WORK) -> WithError:

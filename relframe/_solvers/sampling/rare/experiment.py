@@ -17,7 +17,7 @@ Statistic: TypeAlias = Callable[[Array], Array]
 
 REPLICATES = 128  # Their spread is the error. Each has its own seed, so threads change nothing.
 # Work is counted in events of about 70 ns. A tolerance that is within the most is met, and else the usual
-# amount is spent. No thread is out of reach of Ctrl-C for longer than a task.
+# amount is spent. A task is what a thread takes at a time.
 USUAL_WORK, MOST_WORK, _TASK_WORK = 8e6, 1.2e9, 4e6
 _FIRST_HISTORIES, _GROWTH, _MARGIN = 1024, 8, 1.15
 _MAX_STRATA, _MAX_STRATA_A_MARK = 4096, 16
@@ -97,8 +97,8 @@ class Experiment:
         self._seeds = np.random.SeedSequence([request.seed, *map(int, purpose)])
         self._cost = 10 * steering.events + len(self.cells.focus)  # of one history, until it is known
 
-    def _add(self, histories: int) -> None:
-        """Add so many to each replicate."""
+    def _add(self, histories: int, expected: float) -> None:
+        """Add so many to each replicate, as a part of the work that is expected."""
         seeds: Any = self._seeds.spawn(1)[0].generate_state(REPLICATES, np.uint64)
         most = max(MOST_WORK / REPLICATES / 8, 64 * histories * self._cost if self.histories else 0.0)
         step = int(
@@ -106,10 +106,12 @@ class Experiment:
         )
 
         def run(rows: slice) -> Array:
-            self.request.checkpoint()
+            self.request.checkpoint((self.work + rows.start * histories * self._cost) / expected)
             if self.is_cut_short:
                 return np.zeros(1)
-            work = self.system.run(self.cells, seeds[rows], histories, most, self.scores[rows])
+            work = self.system.run(
+                self.cells, seeds[rows], histories, most, self.scores[rows], self.request.checkpoint
+            )
             self.is_cut_short |= bool(work.max() > most)
             return work
 
@@ -136,11 +138,11 @@ class Experiment:
         self, statistic: Statistic, rtol: float, usual: float = USUAL_WORK, most: float = MOST_WORK
     ) -> WithError:
         """Go on until the last time, and those that are not much dearer, meet the tolerance."""
-        goal = min(_FIRST_HISTORIES, usual / self._cost / _GROWTH)
+        goal, expected = min(_FIRST_HISTORIES, usual / self._cost / _GROWTH), np.inf
         while True:
             while self.histories < max(goal, 1) and not self.is_cut_short:
                 wanted = min(np.ceil((goal - self.histories) / REPLICATES), _TASK_WORK / self._cost)
-                self._add(int(max(wanted, 1)))
+                self._add(int(max(wanted, 1)), expected)
             value, error = self.estimate(statistic)
             if self.is_cut_short or (error <= rtol).all():
                 return value, error
@@ -152,3 +154,4 @@ class Experiment:
             if work <= self.work * (_MARGIN if needed[-1] < np.inf else 1.01):
                 return value, error
             goal = min(work, _GROWTH * self.work) / self._cost
+            expected = work if needed[-1] < np.inf else np.inf

@@ -13,6 +13,7 @@ from relframe._solvers.method import Method, Request, Solution, side_by_side, wi
 from relframe._solvers.sampling.rare.estimates import Estimates
 from relframe._solvers.sampling.rare.parts import Parts, obstacle
 from relframe._solvers.sampling.rare.tables import Tables
+from relframe._solvers.shares import portions
 from relframe.problems import ClockedChain, Problem, RepairedGroup, Structure
 from relframe.problems.base import within
 from relframe.problems.clocks import WITH_RENEWAL
@@ -63,7 +64,8 @@ class Branching(Method):
         t = np.broadcast_to(request.t - problem.origin(), (len(request.t), request.size))
         require(t >= 0, "t must not be before start={value}; ask for later times", problem.origin())
         parts = Parts(problem, request)
-        points = [_at_point(problem, parts, t[:, point], request, point) for point in range(request.size)]
+        shares = enumerate(portions(request, request.size))
+        points = [_at_point(problem, parts, t[:, point], share, point) for point, share in shares]
         return with_error(side_by_side(points, self.name), sum(max(life.errors) for life in parts.tabulated))
 
 
@@ -73,8 +75,9 @@ def _at_point(problem: Problem, parts: Parts, t: Array, request: Request, point:
     unknown = request.measures & FLOWS if any(map(fails_by_the_clock, within(problem))) else frozenset()
     found = dict.fromkeys(unknown, (distinct * np.nan, distinct + np.inf))
     of_life = {name for name in request.measures - unknown if name in LIFETIME or sums_up_a_life(name)}
-    for is_stopped, names in ((True, of_life), (False, request.measures - unknown - of_life)):
-        found |= Estimates(tables, origin, request, is_stopped=is_stopped).measures(distinct, names)
+    wanted = [view for view in ((True, of_life), (False, request.measures - unknown - of_life)) if view[1]]
+    for (is_stopped, names), share in zip(wanted, portions(request, len(wanted)), strict=True):
+        found |= Estimates(tables, origin, share, is_stopped=is_stopped).measures(distinct, names)
     return {
         name: (value[place], error[place]) if describe(name).timed else (value, error)
         for name, (value, error) in found.items()

@@ -11,6 +11,7 @@ from relframe._solvers.method import Method, Request, Solution, side_by_side
 from relframe._solvers.sampling.simulation.experiments import EXPERIMENTS
 from relframe._solvers.sampling.simulation.samplers import PROBLEMS
 from relframe._solvers.sampling.simulation.trial import OutOfWorkError, Trial
+from relframe._solvers.shares import portions
 from relframe.problems import Problem, Structure, Survivor
 from relframe.problems.base import within
 
@@ -46,7 +47,8 @@ class Simulation(Method):
         t = request.t if problem.is_timed() else np.zeros((1, 1))
         t = np.broadcast_to(t, (len(t), request.size))
         require(t >= problem.origin(), "t={value} is before the model's start; ask for later times", t)
-        points = [_at_point(problem, t[:, point], request, point) for point in range(request.size)]
+        parts = enumerate(portions(request, request.size))
+        points = [_at_point(problem, t[:, point], part, point) for point, part in parts]
         if not problem.is_timed():
             points = [{name: np.ravel(both) for name, both in point.items()} for point in points]  # type: ignore[misc]
         return side_by_side(points, self.name)
@@ -61,6 +63,7 @@ def _repairs_a_survivor(problem: Problem) -> bool:
 
 def _at_point(problem: Problem, t: Array, request: Request, point: int) -> dict[str, WithError]:
     found: dict[str, WithError] = {}
+    parts = portions(request, sum(not request.measures.isdisjoint(each.measures) for each in EXPERIMENTS))
     for purpose, experiment in enumerate(EXPERIMENTS):
         wanted = sorted(request.measures.intersection(experiment.measures))
         for name in wanted:
@@ -69,7 +72,7 @@ def _at_point(problem: Problem, t: Array, request: Request, point: int) -> dict[
             found[name] = np.full(shape, np.nan), np.full(shape, np.inf)
         if wanted and (len(t) or not experiment.is_timed):
             try:
-                found |= experiment(problem, t, wanted, Trial(request, point, purpose)).run(request.rtol)
+                found |= experiment(problem, t, wanted, Trial(next(parts), point, purpose)).run(request.rtol)
             except OutOfWorkError:
                 warnings.warn(
                     f"simulation gave up on {', '.join(wanted)}: its histories have too many events, as when "

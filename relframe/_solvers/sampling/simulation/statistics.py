@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relframe._base import Array, Number, WithError
+from relframe._base import Array, Number, WithError, stop_if_halted
 
 # The normal 99% point is 2.58. The rest allows for skew, and for stopping when the error looks small.
 STANDARD_ERRORS = 3.0
@@ -21,6 +21,7 @@ def _interval(hits: Number, trials: Number) -> tuple[Array, Array]:
     """Return Clopper and Pearson's interval for a probability."""
     from scipy.special import betaincinv, ndtr
 
+    stop_if_halted()
     risk = ndtr(-STANDARD_ERRORS)
     low = np.where(hits > 0, betaincinv(hits, trials - hits + 1, risk), 0.0)
     return low, np.where(hits < trials, betaincinv(hits + 1, trials - hits, 1 - risk), 1.0)
@@ -58,6 +59,7 @@ def hazard(lives: Array, t: Array, kinks: Array) -> WithError:
     It is the number of failures in a window, divided by the time at risk in it. A window that is too wide
     shows by leaving the confidence interval of a narrower one; one safely narrower than that is taken.
     """
+    stop_if_halted()
     place = np.searchsorted(kinks, t, side="right")
     before, after = kinks[place - 1], np.append(kinks, np.inf)[place]
     finite = lives[: np.searchsorted(lives, np.inf)]

@@ -36,7 +36,7 @@ class Trial:
 
     def spend(self, events: float) -> None:
         """Count work, and give up well past the budget."""
-        self._request.checkpoint()
+        self._request.checkpoint(self.work / BUDGET)
         self.work += events + _OVERHEAD
         if self.work > 2 * BUDGET:
             raise OutOfWorkError
