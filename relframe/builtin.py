@@ -21,6 +21,7 @@ from relframe._solvers.renewal.method import MarkovRenewal
 from relframe._solvers.sampling.quasi.method import QuasiMonteCarlo
 from relframe._solvers.sampling.rare.method import Branching
 from relframe._solvers.sampling.simulation.method import Simulation
+from relframe._solvers.standby.outcomes import StartOutcomes
 from relframe._solvers.standby.renewal import Renewal
 from relframe._solvers.stress_strength import StressStrengthMethod
 from relframe._solvers.structures.shocks import ShockMethod
@@ -39,7 +40,7 @@ def relframe_distributions() -> Iterable[type]:
 def relframe_methods() -> Iterable[type]:
     """Supply the built-in solver methods."""
     chains = (MatrixExponential, Sparse, Collocation, PhaseMatrices, PhaseSteps)
-    groups = (Nested, Exposure, Renewal, *REDUCTIONS, QuasiMonteCarlo)
+    groups = (Nested, Exposure, Renewal, StartOutcomes, *REDUCTIONS, QuasiMonteCarlo)
     repair = (FirstFailure, RepairChain, OwnCrews, MarkovRenewal, Branching)
     systems = (StructureMethod, ShockMethod, SurvivorMethod, StressStrengthMethod)
     return [ClosedForm, *chains, *groups, *repair, *systems, Simulation]

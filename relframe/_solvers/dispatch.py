@@ -24,7 +24,8 @@ from relframe._solvers.groups.model_lives import solved_lives, with_errors_of
 from relframe._solvers.lifetime.from_curves import solve_from_curves
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.lifetime.onsets import FLOWS, with_limits
-from relframe._solvers.method import Method, Request, Solution, merged
+from relframe._solvers.method import Method, Request, Solution, changed, merged
+from relframe._solvers.shares import in_place_of
 from relframe._solvers.reductions import Form, Reduction, Unrelated
 from relframe.plugin._registry import registry
 from relframe.problems import Chain, LoadSharing, Problem, RepairedGroup, SpareSequence, Standby
@@ -171,7 +172,8 @@ class _Reduced(Method):
         return self.way.chunk_size(self.form.problem, self.form.request(request))
 
     def solve(self, problem: Problem, request: Request) -> Solution:
-        found = solve_with(self.way, self.form.problem, self.form.request(request))
+        asked = changed(self.form.request(request), _progress=request._progress)
+        found = solve_with(self.way, self.form.problem, asked)
         if self.form.restore is None:
             return found
         return self.form.restore(Hazards.of(found), request).curves(request.measures, found.method)
@@ -245,7 +247,6 @@ def _completed(method: Method, problem: Problem, request: Request) -> Solution:
             derived = request.derive(measures=names, method=request.method)
             parts.append(derive(problem, derived, partial(solve_problem, problem)))
     if direct:
-        parts.append(
-            with_limits(solve, request.derive(measures=direct, method=request.method), delayed=delayed)
-        )
+        asked = in_place_of(request, measures=direct, method=request.method)
+        parts.append(with_limits(solve, asked, delayed=delayed))
     return merged(parts, parts[-1].method)

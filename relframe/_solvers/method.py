@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from relframe._base import Array, Number, WithError
+from relframe._base import Array, Number, WithError, stop_if_halted
 from relframe.problems import Problem
 
 # The relative error of a method that does not approximate.
@@ -51,9 +51,14 @@ class Request:
     method: str = "auto"
     _buffers: Mapping[str, Array] = field(default_factory=dict, repr=False)
     _stop: threading.Event | None = field(default=None, repr=False)
+    _progress: Callable[[float], None] | None = field(default=None, repr=False)
     # Of a cumulative hazard above this, a lower bound is enough.
     _depth: float = field(default=np.inf, repr=False)
     _memory: dict[Hashable, Any] | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # These belong to this process.
+        return vars(self) | {"_stop": None, "_progress": None, "_memory": None}
 
     def _remembered(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
         """Return what an earlier call for the same chunk has made, or make it."""
@@ -63,7 +68,6 @@ class Request:
             self._memory[key] = make()
         kept: _Kept = self._memory[key]
         return kept
-
     def buffer(self, measure: str, *shape: int) -> Array:
         """Return an array ``(*shape, size)``, possibly strided, to fill with a measure and return."""
         given = self._buffers.get(measure)
@@ -73,12 +77,18 @@ class Request:
         """Return a request for a part of the work: with these changes, and any method unless one is named."""
         if "measures" in changes:
             changes["measures"] = frozenset(changes["measures"])
-        return changed(self, **{"method": "auto", "_buffers": {}, **changes})
+        return changed(self, **{"method": "auto", "_buffers": {}, "_progress": None, **changes})
 
-    def checkpoint(self) -> None:
-        """Stop if the user has interrupted. Call it between pieces of work of under a second."""
+    def checkpoint(self, done: float | None = None) -> None:
+        """Stop if the user has interrupted. Call it between pieces of work of under a second.
+
+        `done`, if known, is the fraction of this call of the method that is finished, for the progress bar.
+        """
+        stop_if_halted()
         if self._stop is not None and self._stop.is_set():
             raise KeyboardInterrupt
+        if self._progress is not None and done is not None:
+            self._progress(done)
 
 
 def changed(request: Request, **changes: Any) -> Request:

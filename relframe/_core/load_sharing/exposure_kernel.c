@@ -242,8 +242,10 @@ static void solve_curves(Solver *solver) {
     for (rf_series *series = solver->walk.design->series; series && solver->count; series = series->next)
         offer_to_all(solver, (Series *)series, 0, -1);
     for (int way = 0; way < WAYS; way++)
-        for (ptrdiff_t index = solver->count - 1; index >= 0 && !solver->walk.failed; index--)
+        for (ptrdiff_t index = solver->count - 1; index >= 0 && !solver->walk.failed; index--) {
+            if (!way) solver->walk.lattice->poll->done = 1 - (index + 1.) / solver->count;
             if (solver->ways[index] == way) serve(solver, index, way);
+        }
     for (ptrdiff_t index = 0; index < solver->count; index++) {
         rf_answer *answer = solver->answers + index;
         double hazard, is_guess = answer->error >= 1 && answer->value < INFINITY;

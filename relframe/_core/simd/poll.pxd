@@ -4,6 +4,7 @@ cdef extern from "poll.h":
         void *context
         double work
         int stopped
+        double done
 
 
 cdef class Poll:

@@ -43,6 +43,7 @@ static void tabulate(Solver *solver, rf_design *design, double until) {
         for (int spare = 0; spare <= standby->spares && !solver->failed; spare++, stage++) {
             solver->spare = spare_at(standby, design, kind, spare);
             solver->stage = stage, solver->before = spare ? stage - 1 : NULL;
+            standby->poll->done = (stage - design->stages) / (standby->kinds * (standby->spares + 1.));
             find_fixed_cuts(solver);
             if (!stage->count) start_stage(solver);
             extend(solver, until);

@@ -12,6 +12,7 @@ from relframe._numerics.floats import CERTAIN_FAILURE, UNDERFLOW
 from relframe._solvers.groups.answers import curves_from_answers
 from relframe._solvers.groups.designs import Designs, in_own_time
 from relframe._solvers.method import Request, Solution
+from relframe._solvers.shares import portion
 
 _Group = TypeVar("_Group")
 _BLOCKS_PER_THREAD = 8
@@ -102,9 +103,11 @@ class CompiledGroup(ABC, Generic[_Group]):
         step = -(-count // (_BLOCKS_PER_THREAD * request.threads))
 
         def solve(first: int) -> None:
-            request.checkpoint()
+            request.checkpoint(first / count)
             end = min(first + step, count)
-            self.kernel.solve(goal, first, end, starts, t, answers, request.checkpoint, *more)
+            # The kernel tells how far it is with one design.
+            checkpoint = portion(request, first / count, (first + 1) / count).checkpoint
+            self.kernel.solve(goal, first, end, starts, t, answers, checkpoint, *more)
 
         run_parallel(solve, range(0, count, step), request.threads)
         return answers

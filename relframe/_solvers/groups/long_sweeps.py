@@ -105,7 +105,7 @@ class _Chunk:
         """Solve each of some designs."""
 
         def solve(first: int) -> list[dict[str, Array]]:
-            request.checkpoint()
+            request.checkpoint(first / len(table))
             rows = table[first : first + BLOCK]
             t = request.t[:, first : first + BLOCK] if request.t.shape[1] > 1 else request.t
             asked = request.derive(t=t, size=len(rows), threads=1, method=request.method, _memory={})

@@ -77,7 +77,7 @@ class PackedGroup:
         negligible: float = 0.0,
     ) -> Array:
         def solve(first: int) -> Array:
-            self.request.checkpoint()
+            self.request.checkpoint(first / len(t) if t is self.request.t else None)
             return integrate(
                 self.families,
                 self.lives,
