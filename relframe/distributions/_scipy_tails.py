@@ -9,7 +9,7 @@ import numpy as np
 
 from relframe._base import Array, Mask, Number
 from relframe._numerics.differences import slope
-from relframe._numerics.floats import EPSILON, TINY
+from relframe._numerics.floats import EPSILON, TINY, UNDERFLOW, cumulative_from
 
 _TAIL = np.log(1e-3)  # below this a probability found as 1 − other has lost three digits
 _SUBNORMAL = np.log(TINY) + 30  # below this SciPy's intermediate results lose their digits
@@ -85,7 +85,9 @@ class ScipyLaw:
         for side, log_tail in ((-1, np.log(np.maximum(failed, 0))), (1, -result)):
             unsure = inside & ~(log_tail >= _TAIL) & (~is_past if side < 0 else True)
             if unsure.any() and self._is_sound[side]:
-                unsure &= (side > 0) & ~(log_tail >= _SUBNORMAL)
+                # A finite logarithm of less than the least float comes from a formula of its own.
+                has_formula = (log_tail < -UNDERFLOW) & (log_tail > -np.inf)
+                unsure &= (side > 0) & ~(log_tail >= _SUBNORMAL) & ~has_formula
             if unsure.any():
                 mended = self._log_tail(t[unsure], _select(parameters, unsure), side, log_tail[unsure])
                 mended = -mended if side > 0 else -np.log1p(-np.exp(mended))
@@ -194,6 +196,45 @@ class ScipyLaw:
         return np.where((np.abs(result - own) < 10 * unseen) | (unseen > 0.1) & np.isfinite(own), own, result)
 
 
+class MixtureLaw(ScipyLaw):
+    """A mixture, from its parts. SciPy's own quantiles of it take seconds."""
+
+    has_quantiles = False
+
+    def __init__(self, mixture: Any) -> None:
+        super().__init__(mixture, {})
+        kept = [(part, weight) for part, weight in zip(mixture.components, mixture.weights, strict=True) if weight]
+        self._laws, self._weights = [ScipyLaw(part, {}) for part, _ in kept], [weight for _, weight in kept]
+
+    def quantile(self, u: Number) -> Array:
+        return np.full(np.shape(u), np.nan)
+
+    def _log_alive(self, t: Number) -> tuple[Array, Array]:
+        """Return the parts' cumulative hazards along a last axis, and the logarithms of their shares of R."""
+        cumulative = np.stack([law.cumulative_hazard(t) for law in self._laws], axis=-1)
+        return cumulative, np.log(self._weights) - cumulative
+
+    def cumulative_hazard(self, t: Number) -> Array:
+        cumulative, log_alive = self._log_alive(t)
+        failed = (-np.expm1(-cumulative) * self._weights).sum(axis=-1)
+        return cumulative_from(np.logaddexp.reduce(log_alive, axis=-1), failed)[()]
+
+    def hazard(self, t: Number) -> Array:
+        log_alive = self._log_alive(t)[1]
+        shares = np.exp(log_alive - log_alive.max(axis=-1, keepdims=True))
+        hazards = np.zeros(shares.shape)
+        for part, law in enumerate(self._laws):  # The far tail of a part that is long gone would be dear.
+            if (counts := shares[..., part] > 0).any():
+                hazards[counts, part] = law.hazard(np.asarray(t, float)[counts])
+        mean = (shares * hazards).sum(axis=-1) / shares.sum(axis=-1)
+        return np.where(log_alive.max(axis=-1) == -np.inf, np.inf, mean)[()]
+
+
+def law_of(family: Any, parameters: dict[str, Number]) -> ScipyLaw:
+    """Return the law of a family with its parameters, or of a random variable."""
+    return MixtureLaw(family) if _parts(family) else ScipyLaw(family, parameters)
+
+
 def _parts(variable: Any) -> list[Any]:
     return getattr(variable, "components", [])
 
@@ -202,11 +243,6 @@ def _evaluate(variable: Any, name: str, x: Number) -> Array:
     """Call a function of a random variable."""
     if name not in _WAYS:
         return getattr(variable, name)(x)
-    if parts := _parts(variable):  # A mixture takes no method, but its parts do.
-        values = np.stack([_evaluate(part, name, x) for part in parts], axis=-1)
-        if name == "cdf":
-            return values @ variable.weights
-        return np.logaddexp.reduce(values + np.log(variable.weights), axis=-1)
     # One time beside a truncation would spoil the best way for all.
     x, (lower, upper) = np.asarray(x), variable.support()
     scale = np.maximum(np.abs(x), np.nan_to_num(upper - lower, posinf=0))

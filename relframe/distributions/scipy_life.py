@@ -9,7 +9,7 @@ from pydantic import Field
 from relframe._base import ModelError, Number, brief, unknown
 from relframe._numerics.floats import quiet
 from relframe._parameters.numbers import Real, require
-from relframe.distributions._scipy_tails import ScipyLaw
+from relframe.distributions._scipy_tails import ScipyLaw, law_of
 from relframe.distributions.base import Distribution
 from relframe.distributions.derived import DerivedLife
 from relframe.distributions.standard import Exponential, Gamma, Lognormal, Normal, Weibull
@@ -164,7 +164,7 @@ class ScipyLife(Distribution):
 
     @cached_property
     def _law(self) -> ScipyLaw:
-        law = ScipyLaw(self._family, self.parameters)
+        law = law_of(self._family, self.parameters)
         require(
             ~np.isnan(law.support()[0]),
             f"SciPy does not accept the parameters of {getattr(self._family, 'name', 'this distribution')}; "

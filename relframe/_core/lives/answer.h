@@ -62,8 +62,10 @@ static inline void rf_finish(rf_answer *answer) {
 /* Make room for `count` items, and keep those that are there. Vectors in them need not be aligned. */
 static inline int rf_reserve(void *pointer, size_t *capacity, size_t count, size_t size) {
     if (count <= *capacity) return 1;
-    void *grown = realloc(*(void **)pointer, (count + count / 2) * size);
-    if (grown) *(void **)pointer = grown, *capacity = count + count / 2;
+    void *grown;
+    memcpy(&grown, pointer, sizeof grown); /* it may point to a pointer of any type */
+    grown = realloc(grown, (count + count / 2) * size);
+    if (grown) memcpy(pointer, &grown, sizeof grown), *capacity = count + count / 2;
     return grown != NULL;
 }
 

@@ -4,6 +4,7 @@ from typing import Any
 from relframe._base import Array
 from relframe._base.arrays import Index
 
+def aggregates(rates: Any) -> Index: ...
 def fill_counts(graph: Any, most: int) -> Index | None: ...
 
 class Factors:

@@ -192,3 +192,31 @@ def sweep(rates, const double[::1] exits, const double[:, ::1] gain, double[:, :
             values[state, 0] = 0.125 * values[state, 0] + share * first
             values[state, 1] = 0.125 * values[state, 1] + share * second
         rf_restore_subnormals(mode)
+
+
+def aggregates(rates):
+    """Number small sets of states, each of which joins its likeliest successor or one nearly as likely.
+
+    A state has one such link, so no set holds states of two traps that the chain rarely moves between.
+    """
+    cdef _Rows rows = _Rows(rates)
+    numbers = np.full(rates.shape[0], -1, dtype=np.int32)
+    cdef int32_t[::1] number = numbers
+    cdef Py_ssize_t state, entry, chosen
+    cdef int32_t count = 0
+    cdef double best, strength
+    with nogil:
+        for state in range(number.shape[0]):
+            if number[state] >= 0:
+                continue
+            chosen, best = state, 0
+            for entry in range(rows.start[state], rows.start[state + 1]):
+                # Pairs correct better than large sets do, so a free successor counts double.
+                strength = rows.value[entry] * (2 if number[rows.index[entry]] < 0 else 1)
+                if strength > best:
+                    chosen, best = rows.index[entry], strength
+            if number[chosen] < 0:
+                number[chosen] = count
+                count += 1
+            number[state] = number[chosen]
+    return numbers

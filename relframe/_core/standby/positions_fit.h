@@ -9,6 +9,8 @@ enum { MAX_KINKS = 2000, STRONG = 1 };
 #define FLOOR_MARGIN 28.0
 /* Lives may be too noisy for the tolerance, which grows after this many fits more than kinks. */
 #define PATIENCE 400
+/* Rounding blurs a life near its last moment. From this share of the time before it, a power law does better. */
+#define NEAREST_TO_END 1e-5
 
 static int by_time(const void *a, const void *b) {
     double first = *(const double *)a, second = *(const double *)b;
@@ -23,6 +25,32 @@ static int by_start(const void *a, const void *b) {
 RF_INLINE ptrdiff_t kink_count(const rf_life *life) { return life->table ? life->table->kink_count : 0; }
 RF_INLINE vd kink_y(const rf_life *life, ptrdiff_t index) { return vset(life->table->kinks[index] - life->log_speed); }
 
+/* Tell whether a spare with this cumulative hazard has a higher hazard while it waits than once it runs. */
+static int ages_faster_waiting(const Spare *spare, double log_level) {
+    vd active = rf_log_age(spare->active, vset(log_level)), dormant = rf_log_age(spare->dormant, vset(log_level));
+    return (rf_log_intensity(spare->dormant, dormant) - dormant)[0] > (rf_log_intensity(spare->active, active) - active)[0] + 1e-10;
+}
+
+/* Where that changes, a later call no longer means a younger spare. Add those calls, and return the new count. */
+static int add_turning_points(const Spare *spare, double *cuts, int count) {
+    const double step = 0.05;
+    int before = ages_faster_waiting(spare, -30);
+    for (double level = -30; level < 3.3 && count < MAX_CUTS; level += step) {
+        double ends[2] = {level, level + step};
+        if (ages_faster_waiting(spare, ends[1]) == before) continue;
+        for (int round = 0; round < 50; round++) {
+            double middle = (ends[0] + ends[1]) / 2;
+            ends[ages_faster_waiting(spare, middle) != before] = middle;
+        }
+        double cut = spare->wakes + vexp(rf_log_age(spare->dormant, vset(ends[0])))[0];
+        int is_new = 1;
+        for (int known = 0; known < count; known++) is_new &= fabs(cuts[known] - cut) > 1e-9 * fabs(cut);
+        if (is_new) cuts[count++] = cut;
+        before = !before;
+    }
+    return count;
+}
+
 /* List the calls at which the spare's starting age, or its chance to be alive, has a kink. */
 static void find_fixed_cuts(Solver *solver) {
     const rf_life *active = solver->spare.active, *dormant = solver->spare.dormant;
@@ -36,6 +64,7 @@ static void find_fixed_cuts(Solver *solver) {
             vd level = rf_log_cumulative(active, kink_y(active, index));
             if (level[0] < log(25)) cuts[count++] = dormant->location + vexp(rf_log_age(dormant, level))[0];
         }
+        if (kink_count(active)) count = add_turning_points(&solver->spare, cuts, count);
     }
     qsort(cuts, solver->fixed_count = count, sizeof(double), by_time);
 }
@@ -119,6 +148,8 @@ static Fit fit_function(const Solver *solver, Piece *piece, int function, const 
     int rises = piece->side * (logs[TERMS - 1] - logs[0] + 2 * density * piece->half) > 0;
     double floor = solver->floors[rises ? EARLY : LATE], miss = fabs(terms[TERMS - 1]) + fabs(terms[TERMS - 2]);
     double tolerance = solver->tolerance * pow(1.02, larger(solver->fits, 0)) + 2e-15 * smaller(fabs(least), 1e8);
+    if (piece->side < 0) tolerance += 4e-15 * piece->anchor * exp(piece->half - piece->centre);
+    piece->bends[function] = (fabs(bend) / (x[4] - x[0]) * 2 / piece->half + TERMS * TERMS * miss) / piece->half;
     piece->slopes[function] = fabs(slope) < 1e-8 ? 0 : slope, piece->errors[function] = miss + error;
     piece->bounds[function] = NAN;
     if (most < -SURELY_OVER / 2) return piece->bounds[function] = NOTHING, (Fit){0, 0, 1};
@@ -202,7 +233,7 @@ static Fit grade(Solver *solver, double anchor, double side, Time outer) {
         const Kink *kink = side > 0 ? kink_inside(stage, at(anchor), inner) : NULL;
         piece.low = side > 0 ? inner : outer, piece.high = side > 0 ? outer : inner;
         Fit fit = cover(solver, piece, -1, -1, INFINITY);
-        int is_rounding = side < 0 && exp(y) < 1e-11 * anchor;
+        int is_rounding = side < 0 && exp(y) < NEAREST_TO_END * anchor;
         if (y <= -690 || is_rounding || (fit.is_settled && exp(y) < stage->least && !kink)) break;
         if (side < 0) width = smaller(width, 2);
         outer = inner;

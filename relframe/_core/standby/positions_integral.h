@@ -22,6 +22,7 @@ typedef struct {
 
 typedef struct {
     int stretch, opens; /* the side on which the stretch goes on to infinity, as -1 or 1 */
+    int is_noisy;       /* whether halving it would gain nothing */
     double low, high;
     double shifts[FUNCTIONS], values[FUNCTIONS], errors[FUNCTIONS]; /* in units of exp(shift) */
     double outermost[FUNCTIONS];
@@ -115,7 +116,7 @@ static void measure(const Solver *solver, Panel *panel) {
 static Panel *add_panel(Solver *solver, int stretch, double low, double high, int opens) {
     if (!reserve(solver, &solver->panels, &solver->panel_capacity, solver->panel_count + 1, sizeof(Panel))) return NULL;
     Panel *panel = solver->panels + solver->panel_count++;
-    panel->stretch = stretch, panel->low = low, panel->high = high, panel->opens = opens;
+    panel->stretch = stretch, panel->low = low, panel->high = high, panel->opens = opens, panel->is_noisy = 0;
     measure(solver, panel);
     return panel;
 }
@@ -230,7 +231,7 @@ RF_INLINE double weight_of(const Panel *panel, const Total *total, int function)
 }
 
 /* Add up, and return the panel most in need of halving or, if `widens`, of a neighbour; or NULL. */
-static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Total *total, int *widens) {
+static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Total *total, int *widens, int *which) {
     Panel *end = solver->panels + solver->panel_count, *worst = NULL;
     double most = 0;
     for (int function = 0; function < FUNCTIONS; function++) {
@@ -246,7 +247,7 @@ static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Tota
             double beyond = panel->opens ? 100 * weight * panel->outermost[function] : 0;
             value += weight * panel->values[function], error += own + beyond;
             inherited += weight * panel->values[function] * solver->stretches[panel->stretch].piece->errors[CALLS];
-            if (own > worst_error && panel->high - panel->low > 1e-13) worst_error = own, roughest = panel;
+            if (own > worst_error && panel->high - panel->low > 1e-13 && !panel->is_noisy) worst_error = own, roughest = panel;
             if (beyond > worst_end && fabs(panel->low) < 700) worst_end = beyond, widest = panel;
         }
         total->values[function] = value, total->errors[function] = error, total->inherited[function] = inherited;
@@ -254,9 +255,17 @@ static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Tota
         double level = shift + log(value + error), allowed = value * (solver->tolerance + 2e-15 * fabs(shift));
         if (error <= allowed || level < solver->floors[LATE] - 100) continue;
         double need = larger(worst_error, worst_end) / allowed;
-        if (need > most) most = need, *widens = worst_end > worst_error, worst = *widens ? widest : roughest;
+        if (need > most) most = need, *which = function, *widens = worst_end > worst_error, worst = *widens ? widest : roughest;
     }
     return most > 0.01 ? worst : NULL;
+}
+
+/* At a kink, halving mends one half; in the noise of a life near its last moment, neither. */
+static int is_noise(const Panel *whole, const Panel *early, const Panel *late, int function) {
+    double error = whole->errors[function], shift = whole->shifts[function];
+    double least = smaller(early->errors[function] * exp(early->shifts[function] - shift),
+                           late->errors[function] * exp(late->shifts[function] - shift));
+    return least > error / 16 && error < 1e-5 * whole->values[function];
 }
 
 static void widen(Solver *solver, size_t index) {
@@ -285,17 +294,19 @@ static void stage_at(Solver *solver, Time t, double logs[FUNCTIONS], double erro
         if (panel->opens > 0 && solver->stretches[panel->stretch].width * exp(-panel->high) > solver->stage->least)
             widen(solver, index);
     }
-    for (int round = 0, widens;; round++) {
-        Panel *worst = add_up(solver, outside, &total, &widens);
+    for (int round = 0, widens = 0, which = 0;; round++) {
+        Panel *worst = add_up(solver, outside, &total, &widens, &which);
         if (!worst || round == MAX_HALVINGS || solver->failed) break;
+        size_t index = worst - solver->panels;
         if (widens) {
-            widen(solver, worst - solver->panels);
+            widen(solver, index);
             continue;
         }
         Panel old = *worst;
         worst->high = (old.low + old.high) / 2, worst->opens = old.opens < 0 ? -1 : 0;
         measure(solver, worst);
-        add_panel(solver, old.stretch, worst->high, old.high, old.opens > 0);
+        Panel *late = add_panel(solver, old.stretch, worst->high, old.high, old.opens > 0);
+        if (late) late->is_noisy = solver->panels[index].is_noisy = is_noise(&old, solver->panels + index, late, which);
     }
     for (int function = 0; function < FUNCTIONS; function++) {
         double value = total.values[function];

@@ -36,7 +36,8 @@ typedef struct {
     Time low, high;
     double anchor, side; /* the sign of t - anchor */
     double centre, half;
-    double terms[FUNCTIONS][TERMS], slopes[FUNCTIONS], errors[FUNCTIONS];
+    double terms[FUNCTIONS][TERMS], errors[FUNCTIONS];
+    double slopes[FUNCTIONS], bends[FUNCTIONS]; /* at the end nearer to the anchor; and how far that may be off */
     double bounds[FUNCTIONS]; /* a function that is left out is below this. It is NaN for the others. */
 } Piece;
 
@@ -58,9 +59,10 @@ static void look_up(const rf_stage *stage, Time t, int functions, double *logs, 
     const Piece *piece = stage->pieces;
     for (size_t left = stage->count; left > 1; left -= left / 2) piece += gap(t, piece[left / 2].low) >= 0 ? left / 2 : 0;
     vd y = vset(larger(log(fabs(gap(t, at(piece->anchor)))), NO_AGE));
+    double beyond = smaller(larger(piece->centre - piece->half - y[0], 0), 10);
     for (int function = 0; function < functions; function++) {
         int is_out = is_left_out(piece, function);
         logs[function] = is_out ? NOTHING : piece_at(piece, function, y)[0];
-        errors[function] = is_out ? piece->bounds[function] : piece->errors[function];
+        errors[function] = is_out ? piece->bounds[function] : piece->errors[function] + piece->bends[function] * beyond;
     }
 }

@@ -1,5 +1,6 @@
 """The kinks of a problem up to a horizon, with those that repeat in every cycle."""
 
+from collections.abc import Collection
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,18 +13,20 @@ MAX_REPEATS = 5000  # each costs a panel
 _MAX_SUMMED = 8
 
 
-def kinks_until(problem: Problem, horizon: Number) -> list[Number]:
+def kinks_until(problem: Problem, horizon: Number, without: Collection[Problem] = ()) -> list[Number]:
     """Return the known kinks, counted like the horizon from the problem's origin.
 
-    Some may lie outside that stretch. Past a limit, later cycles are left out.
+    Some may lie outside that stretch. Past a limit, later cycles are left out; so are the parts `without`.
     """
     origin = problem.origin()
-    return [kink - origin for kink in _kinks(problem, origin + horizon)]
+    return [kink - origin for kink in _kinks(problem, origin + horizon, without)]
 
 
-def _kinks(problem: Problem, horizon: Number) -> list[Number]:
+def _kinks(problem: Problem, horizon: Number, without: Collection[Problem]) -> list[Number]:
+    if problem in without:
+        return []
     if isinstance(problem, Structure):
-        return [kink for block in dict.fromkeys(problem.blocks) for kink in _kinks(block, horizon)]
+        return [kink for block in dict.fromkeys(problem.blocks) for kink in _kinks(block, horizon, without)]
     if isinstance(problem, Survivor):
         return [kink - problem.age for kink in kinks_until(problem.block, horizon + problem.age)]
     kinks = list(problem.kinks())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relframe._base import Array, Index, Number
+from relframe._base import Array, Index, Mask, Number
 from relframe._numerics.floats import absolute
 from relframe._numerics.quadrature import integrate
 from relframe._numerics.ragged import Columns
@@ -35,6 +35,7 @@ class CurveSampler:
     ) -> None:
         self.request, self.curves, self.measure, self.origin = request, curves, measure, origin
         self.methods: dict[str, None] = {}
+        self.wanted: Mask | bool = True  # On panels, the curve of any other point is 0.
 
     def __call__(self, t: Array) -> Samples:
         """Return the curve at times (rows, size) after the origin, with its absolute error."""
@@ -64,7 +65,8 @@ class CurveSampler:
         inside[:, 0] += np.minimum(t[:, -1] * BESIDE, (t[:, 1] - t[:, 0]) / 2)
         inside[:, -1] -= np.minimum(t[:, -1] * BESIDE, (t[:, -1] - t[:, -2]) / 2)
         found = self(columns.spread(inside))
-        return columns.gather(found.value), columns.gather(found.error)
+        value, error = (columns.gather(np.where(self.wanted, part, 0.0)) for part in found[1:])
+        return value, error
 
 
 def running_integral(

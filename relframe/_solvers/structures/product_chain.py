@@ -1,5 +1,7 @@
 """One Markov chain for a structure whose repaired blocks back each other up."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,6 +12,8 @@ from relframe._base import Array, Index, Mask, ModelError, Number
 from relframe._solvers.reductions import CalendarTime, ConstantRates, Form
 from relframe._solvers.renewal.forms import RepairChain
 from relframe._solvers.structures.layout import count_chain, is_symmetric, layout
+from relframe._solvers.structures.logic import Threshold
+from relframe._solvers.structures.lumping import counted, working_in
 from relframe.distributions import Distribution, Fixed
 from relframe.problems import (
     Chain,
@@ -24,9 +28,10 @@ from relframe.problems.base import within
 from relframe.problems.structure import unknown_state
 
 MAX_PRODUCT_TRANSITIONS = 5_000_000  # 120 MB while it is built
+_MAX_STATES_OF_LIKE_BLOCK = 64
 
 _Codes: TypeAlias = NDArray[np.int64]
-# From each chain's being up, as 0 or 1 in an array (chain, case), to the system's.
+# From how many blocks of each chain are up, as an array (chain, case), to whether the system is, as 0 or 1.
 Works: TypeAlias = Callable[[Array], Array]
 
 
@@ -72,8 +77,11 @@ def as_chain(life: Distribution) -> Chain:
     return Chain.from_transitions([(0, 1, life)], states=range(2), down=[1], initial=initial)
 
 
-def flatten(problem: Problem, chains: list[Any]) -> Works:
-    """Append the independent chains and missions that a problem is made of."""
+def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal: bool = False) -> Works:
+    """Append the independent chains and missions that a problem is made of.
+
+    With `lump`, like blocks become one chain. It ends at the problem's failure if that `is_fatal` to the system.
+    """
     if isinstance(problem, SingleLife):
         problem = as_chain(problem.life)
     elif isinstance(problem, Shocks) and is_symmetric(problem):
@@ -85,13 +93,34 @@ def flatten(problem: Problem, chains: list[Any]) -> Works:
         return lambda up: up[row]
     assert isinstance(problem, Structure | Shocks)
     blocks, logic = layout(problem)
-    parts = [flatten(block, chains) for block in blocks]
+    if lump and isinstance(logic, Threshold) and len(set(blocks)) < len(blocks):
+        k = logic.k
+        groups = [_like_blocks(block, copies, len(blocks) - k if is_fatal else copies, chains) for block, copies in Counter(blocks).items()]
+        return lambda up: 1.0 * (sum(part(up) for group in groups for part in group) >= k)
+    is_fatal &= isinstance(logic, Threshold) and logic.k == len(blocks)
+    parts = [flatten(block, chains, lump=lump, is_fatal=is_fatal) for block in blocks]
 
     def works(up: Array) -> Array:
         working = np.array([part(up) for part in parts])
         return logic.probabilities(working, 1 - working)[0]
 
     return works
+
+
+def _like_blocks(block: Problem, copies: int, most_down: int, chains: list[Any]) -> list[Works]:
+    """Append the chains of like blocks, and return functions that add up to the number that work."""
+    own: list[Chain] = []
+    works = flatten(block, own)
+    if copies > 1 and math.prod(len(chain.states) for chain in own) <= _MAX_STATES_OF_LIKE_BLOCK:
+        # A block that is down goes on being repaired, so all of its states count.
+        joint = joint_states(own, lambda up: np.ones(up.shape[1]))
+        is_down = ~are_up([working_in(chain) for chain in own], works, joint.codes[1:], joint.strides)
+        initial = {state - 1: share for state, share in joint.initial.items()}
+        rates = chosen_rates(own, joint.chosen)
+        whole = Chain(range(len(is_down)), joint.source - 1, joint.target - 1, rates, is_down, initial)
+        if lumped := counted(whole, copies, most_down):
+            return [flatten(lumped, chains)]
+    return [flatten(block, chains, lump=True, is_fatal=not most_down) for _ in range(copies)]
 
 
 class JointStates(NamedTuple):
@@ -125,9 +154,9 @@ def product_chain(chains: Sequence[Chain], works: Works) -> Product:
     return Product(chain, np.inf, joint.codes)
 
 
-def are_up(downs: Sequence[Mask], works: Works, codes: _Codes, strides: _Codes) -> Mask:
-    """Tell in which joint states the system works, given each chain's down states."""
-    up = [~down[codes // stride % len(down)] for down, stride in zip(downs, strides, strict=True)]
+def are_up(working: Sequence[Array], works: Works, codes: _Codes, strides: _Codes) -> Mask:
+    """Tell in which joint states the system works, given how many blocks are up in each chain's states."""
+    up = [own[codes // stride % len(own)] for own, stride in zip(working, strides, strict=True)]
     return works(np.array(up, dtype=float)) > 0
 
 
@@ -139,7 +168,7 @@ def joint_states(chains: Sequence[Chain], works: Works) -> JointStates:
 
     def lumped(codes: _Codes) -> _Codes:
         distinct, inverse = np.unique(codes, return_inverse=True)
-        is_up = are_up([chain.down for chain in chains], works, distinct, strides)
+        is_up = are_up([working_in(chain) for chain in chains], works, distinct, strides)
         return np.where(is_up, distinct, -1)[inverse]
 
     starts, shares = _joint_start(chains, strides)

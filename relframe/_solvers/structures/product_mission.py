@@ -8,6 +8,7 @@ import numpy as np
 
 from relframe._base import Index, Mask
 from relframe._numerics.ragged import stacked
+from relframe._solvers.structures.lumping import working_in
 from relframe._solvers.structures.product_chain import (
     Exits,
     Product,
@@ -65,8 +66,8 @@ class ProductMission:
         return active
 
     def _up_in(self, phases: tuple[int, ...]) -> Mask:
-        codes, downs = self.joint.codes, [chain.down for chain in self._active(phases)]
-        return are_up(downs, self.works, codes, self.joint.strides) & (codes >= 0)
+        codes, working = self.joint.codes, [working_in(chain) for chain in self._active(phases)]
+        return are_up(working, self.works, codes, self.joint.strides) & (codes >= 0)
 
     def _kept(self, states: Index, phases: tuple[int, ...]) -> Index:
         return states * self._up(phases)[states] if self.stopped else states

@@ -20,8 +20,9 @@ from relframe._solvers.structures.cycles import long_run_means
 from relframe._solvers.structures.importance import importance
 from relframe._solvers.structures.joint import POINTS_WITH_SWEPT_PHASES, JointForm, repeats_soon
 from relframe._solvers.structures.layout import layout
+from relframe._solvers.structures.many_cycles import integral_over_cycles, rhythm_of
 from relframe._solvers.structures.product_chain import obstacle
-from relframe._solvers.structures.timetable import has_swept_phases, missions_in
+from relframe._solvers.structures.timetable import by_timetable, has_swept_phases, missions_in, shares_timetable
 from relframe.problems import Mission, Problem, Structure
 from relframe.problems.base import is_repaired, within
 from relframe.problems.repair import follows_the_calendar, has_durations, has_rough_frequency, keeps_time
@@ -241,6 +242,28 @@ def _mean(problem: Structure, blocks: Blocks, request: Request, name: str) -> So
         _, failed, errors = sampler("unreliability")(np.vstack([start, t]))
         integral, error = failed[1:] - failed[0], errors[1:] + errors[0] + EPSILON * failed[0]
     else:
-        integral, error = running_integral(sample, t, kinks_until(problem, t[-1]), request.rtol / 2)
+        integral, error = _integral(problem, sample, t, request)
     mean = np.where(t > 0, integral / t, sample(start).value)
     return Solution({name: mean}, "", {name: relative(error * (t > 0), integral)})
+
+
+def _integral(problem: Structure, sample: CurveSampler, t: Array, request: Request) -> tuple[Array, Array]:
+    """Integrate a curve from the origin to times (time, size), with absolute errors."""
+    rtol, horizon = request.rtol / 2, float(t.max())
+    points = range(request.size if has_swept_phases(problem) else 1)
+    rhythms = {point: rhythm_of(problem, point, horizon) for point in points} if request.t.shape[1] == 1 else {}
+    if not any(rhythms.values()):
+        return running_integral(sample, t, kinks_until(problem, t[-1]), rtol)
+
+    def at(point: int) -> Solution:
+        # Only the points with this one's durations are kept, so the others need no work.
+        own = CurveSampler(sample.request, sample.curves, sample.measure)
+        own.wanted = shares_timetable(problem, point)
+        if rhythm := rhythms[point]:
+            integral, error = integral_over_cycles(own, rhythm, t[:, 0], rtol)
+        else:
+            integral, error = running_integral(own, t, kinks_until(problem, t[-1] * own.wanted), rtol)
+        return Solution({"integral": integral}, "", {"integral": error})
+
+    found = by_timetable(problem, at)
+    return found.values["integral"], found.errors["integral"]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relframe._base import Array, Mask
 from relframe._numerics.ragged import at_point, stacked
 from relframe._solvers.markov.missions.schedule import BOUNDARY_TOLERANCE
 from relframe._solvers.method import Solution
@@ -38,14 +39,24 @@ def has_swept_phases(problem: Problem) -> bool:
     return any(np.ndim(phase.duration) for mission in missions_in(problem) for phase in mission.phases)
 
 
+def _durations(problem: Problem) -> Array:
+    return stacked([phase.duration for mission in missions_in(problem) for phase in mission.phases])
+
+
+def shares_timetable(problem: Problem, point: int) -> Mask:
+    """Tell which points have the durations of this one."""
+    durations = _durations(problem)
+    return (durations == durations[:, [point]]).all(axis=0)
+
+
 def by_timetable(problem: Problem, solve: Callable[[int], Solution]) -> Solution:
     """Solve a chunk with the durations of one point at a time, and keep the points that have those."""
-    durations = stacked([phase.duration for mission in missions_in(problem) for phase in mission.phases])
+    durations = _durations(problem)
     if (durations == durations[:, :1]).all():
         return solve(0)
     whole = Solution({}, "")
     for point in np.unique(durations, axis=1, return_index=True)[1].tolist():
-        part, is_alike = solve(point), (durations == durations[:, [point]]).all(axis=0)
+        part, is_alike = solve(point), shares_timetable(problem, point)
         for name, value in part.values.items():
             whole.values[name] = np.where(is_alike, value, whole.values.get(name, 0.0))
             whole.errors[name] = np.where(is_alike, part.errors.get(name, 0.0), whole.errors.get(name, 0.0))

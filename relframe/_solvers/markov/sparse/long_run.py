@@ -1,18 +1,21 @@
-"""The mean time to failure and the steady state: by elimination, or by sweeps where that fills in."""
+"""The mean time to failure and the steady state: by elimination, or by iteration where that fills in."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
 from relframe._base import Array, Mask, WithError
 from relframe._core.markov.sparse_solve import sweep
-from relframe._numerics.floats import EPSILON
+from relframe._numerics.floats import EPSILON, MIN_PROBABILITY
+from relframe._solvers.markov.sparse.aggregation import by_aggregation
 from relframe._solvers.markov.sparse.elimination import Elimination
 from relframe._solvers.markov.sparse.flow import Effort, Flow
 
 _ELIMINATION_ERROR = 1e-12  # rounding alone, since nothing is subtracted
 _SMALL_CHAIN, _CHEAP_ELIMINATION = 100_000, 3e8  # entries and work up to which elimination goes first
+_MODEST_ELIMINATION = 3e9  # and up to which it goes before aggregation
 _FIRST_SWEEPS, _SWEEPS_PER_CHECK = 1600, 8  # before an elimination is planned, which is itself dear
 
 # Rates of stopping, relative to the largest rate. They keep every pivot positive and every time finite.
@@ -42,7 +45,14 @@ def mean_lifetime(flow: Flow, effort: Effort) -> WithError:
         for low, high in _reward_bounds(flow, flow.loss, np.ones(len(flow)), effort):
             yield mass / high, mass / low
 
-    mean, error = _by_cheaper_way(flow, eliminate, bracket(), effort)
+    def aggregate() -> WithError:
+        # One more state, with a mean stay of 1, starts each life anew.
+        parts = [[flow.rates, flow.loss[:, None]], [flow.initial[None] / flow.initial.sum(), None]]
+        renewed = sparse.block_array(parts, format="csr")
+        renewed.indptr, renewed.indices = renewed.indptr.astype(np.int32), renewed.indices.astype(np.int32)
+        return by_aggregation(renewed, lambda shares: flow.initial.sum() * shares[:-1].sum() / shares[-1], effort)
+
+    mean, error = _by_cheaper_way(flow, eliminate, aggregate, bracket(), effort)
     return mean / unit, error
 
 
@@ -74,7 +84,13 @@ def long_run_share(flow: Flow, down: Mask, effort: Effort) -> WithError:
         error = undecided + abs(share - share_from(np.bincount(first, weights, len(member)).astype(float)))
         return min(share, 1.0), _ELIMINATION_ERROR + error / max(share, _AFTER_AGES)
 
-    return _by_cheaper_way(flow, eliminate, _share_bounds(flow, down, effort), effort)
+    def aggregate() -> WithError:
+        if len(first) > 1:
+            return np.nan, np.inf
+        rates = flow.restricted(recurrent).rates
+        return by_aggregation(rates, lambda shares: shares[down[recurrent]].sum(), effort)
+
+    return _by_cheaper_way(flow, eliminate, aggregate, _share_bounds(flow, down, effort), effort)
 
 
 def _in_own_unit(flow: Flow) -> tuple[Flow, float]:
@@ -87,10 +103,11 @@ def _in_own_unit(flow: Flow) -> tuple[Flow, float]:
 def _by_cheaper_way(
     flow: Flow,
     eliminate: Callable[[Elimination], WithError],
+    aggregate: Callable[[], WithError],
     bounds: Iterator[tuple[float, float]],
     effort: Effort,
 ) -> WithError:
-    """Try a cheap elimination, some sweeps, any elimination, and more sweeps, until one succeeds."""
+    """Try a cheap elimination, some sweeps, aggregation, any elimination, and more sweeps, until one succeeds."""
     rtol = effort.request.rtol
     is_small = flow.entries < _SMALL_CHAIN
     elimination = Elimination.plan(flow, effort) if is_small else None
@@ -104,6 +121,10 @@ def _by_cheaper_way(
         if width < max(rtol / 8, rounding):
             break
         if checks * _SWEEPS_PER_CHECK == _FIRST_SWEEPS:
+            if elimination and elimination.factor_work < _MODEST_ELIMINATION:
+                return eliminate(elimination)
+            if (found := aggregate())[1] <= rtol and found[0] > MIN_PROBABILITY:
+                return found
             elimination = elimination if is_small else Elimination.plan(flow, effort)
             if elimination:
                 return eliminate(elimination)
