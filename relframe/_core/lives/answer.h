@@ -41,6 +41,12 @@ static inline int rf_is_met(const rf_answer *answer, const rf_goal *goal) {
     return answer->density_error + answer->error <= 0.7 * goal->rtol;
 }
 
+/* Of a cumulative hazard that is known only to be above `least`, give a guess that does not round that away. */
+static inline rf_answer rf_beyond(double least, double guess, double hazard) {
+    guess = smaller(larger(guess, least + 1), 1e300);
+    return (rf_answer){guess, smaller(guess - least, (1 - 1e-9) * guess), hazard, INFINITY};
+}
+
 /* Keep a tail's logarithm, if it is the best yet. A late tail is the reliability. */
 static inline void rf_offer_tail(rf_answer *answer, int is_late, double log_tail, double relative_error) {
     double value = is_late ? -log_tail : -log1p(-exp(log_tail));

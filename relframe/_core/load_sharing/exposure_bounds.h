@@ -105,7 +105,7 @@ static Contour contour_through(const Bounds *bounds, int index, double first, do
     if (!contour.is_late || contour.in_logs) start = larger(start, 0);
     contour.period = larger(end - first, last - start) + spread / 2;
     contour.terms = contour.period < INFINITY && spread > 0
-                        ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance + 2)
+                        ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance + 0.5)
                         : 1000000;
     return contour;
 }

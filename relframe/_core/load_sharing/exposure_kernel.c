@@ -77,15 +77,28 @@ static double survey_powers(Solver *solver, double t, double depth) {
     return NAN;
 }
 
+/* Bound the images of the density by a higher power, and lengthen the period to suit. Return the logarithm of the
+ * density's transform. */
+static double survey_density(Solver *solver, Contour *contour, double first, double tolerance) {
+    Target higher = {contour->tilt, contour->powers + SPARE_POWERS, {0, NOTHING}};
+    double moment = run_survey(&solver->walk, &solver->grid, &solver->survey, &higher);
+    if (!(moment > NOTHING / 2)) return NOTHING;
+    double own = surveyed_total(&solver->walk, &solver->grid, &solver->survey, SPARE_POWERS);
+    double level = moment - own + lgamma(higher.powers + 1) - lgamma(contour->powers + 1);
+    double longer = larger((exp((level - log(tolerance)) / SPARE_POWERS) - first) / contour->period, 1);
+    contour->of_density = (Line){level, -SPARE_POWERS};
+    if (longer < 8) contour->period *= longer, contour->terms = PROBES * (int)ceil(contour->terms * longer / PROBES);
+    return own;
+}
+
 /* Survey the contour's own target, which tells the march what matters. Return its logarithm. */
-static double survey_contour(Solver *solver, const Contour *contour) {
+static double survey_contour(Solver *solver, Contour *contour, double first, double tolerance) {
     Target *target = &solver->march.target;
     *target = (Target){contour->tilt, contour->powers, {0, NOTHING}};
     if (contour->in_logs) {
         Target tail = {contour->tilt, contour->powers, {NOTHING, 0}};
-        double density = solver->goal->wants_hazard ? run_survey(&solver->walk, &solver->grid, &solver->survey, target)
-                                                    : NOTHING;
-        target->log_weights[DENSITY] = density > NOTHING / 2 ? -density : NOTHING;
+        double density = solver->goal->wants_hazard ? survey_density(solver, contour, first, tolerance) : NOTHING;
+        target->log_weights[DENSITY] = density > NOTHING ? -density : NOTHING;
         target->log_weights[TAIL] = -run_survey(&solver->walk, &solver->grid, &solver->survey, &tail);
     }
     return run_survey(&solver->walk, &solver->grid, &solver->survey, target);
@@ -115,7 +128,7 @@ static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t l
     March *march = &solver->march;
     rf_design *design = solver->walk.design;
     int most = solver->walk.lattice->max_terms;
-    double total = survey_contour(solver, &contour), emphasis[PROBES], errors[PROBES];
+    double total = survey_contour(solver, &contour, delay_at(solver, first), tolerance), emphasis[PROBES], errors[PROBES];
     /* Each coefficient is the exponential of a sum of about this size. */
     double size = 10 + fabs(contour.tilt) * delay_at(solver, last) + contour.powers;
     if (!contour.in_logs) size += fabs(total);
@@ -139,10 +152,8 @@ static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t l
 
 /* Of a time whose cumulative hazard is above `least`, say that and no more. */
 static void answer_beyond(Solver *solver, ptrdiff_t index, double least) {
-    double hazard, guess = larger(staying(&solver->walk, delay_at(solver, index), &hazard), least);
-    guess = smaller(guess, 1e300);
-    if (!(solver->answers[index].error < 1))
-        solver->answers[index] = (rf_answer){guess, larger(guess - least, 1), log(hazard) - guess, INFINITY};
+    double hazard, guess = staying(&solver->walk, delay_at(solver, index), &hazard);
+    if (!(solver->answers[index].error < 1)) solver->answers[index] = rf_beyond(least, guess, hazard);
     if (least == INFINITY) solver->answers[index] = (rf_answer){INFINITY, 0, INFINITY, 0};
     solver->ways[index] = WAYS;
 }
@@ -182,6 +193,7 @@ static void serve(Solver *solver, ptrdiff_t last, int way) {
     double tolerance = larger(smaller(rtol, 1e-5) * exp(-loss) / CAUTION / (way >= OWN_TILT ? 300 : 1), 2e-16);
     double log_tolerance = log(tolerance);
     solver->ways[last]++;
+    if (way == SHARED_POWER && solver->answers[last].value < 2) return; /* no tail, heavy or not */
     if (!survey_time(solver, last, way, loss, &depth, floor)) return;
     int chosen = suited_bound(bounds, t, loss, log_tolerance);
     if (chosen < 0) return;
@@ -246,12 +258,9 @@ static void solve_curves(Solver *solver) {
             if (!way) solver->walk.lattice->poll->done = 1 - (index + 1.) / solver->count;
             if (solver->ways[index] == way) serve(solver, index, way);
         }
-    for (ptrdiff_t index = 0; index < solver->count; index++) {
-        rf_answer *answer = solver->answers + index;
-        double hazard, is_guess = answer->error >= 1 && answer->value < INFINITY;
-        rf_finish(answer);
-        if (is_guess) staying(&solver->walk, delay_at(solver, index), &hazard), answer->hazard = hazard;
-    }
+    /* A guess has its hazard already. */
+    for (rf_answer *answer = solver->answers; answer < solver->answers + solver->count; answer++)
+        if (answer->error < 1 || answer->error == INFINITY) rf_finish(answer);
 }
 
 /* The mean life is the transform of the reliability at s = 0. */

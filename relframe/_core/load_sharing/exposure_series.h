@@ -19,6 +19,7 @@ typedef struct {
     int in_logs;      /* whether the lines are in log t */
     double low, high; /* the times that it may serve */
     Line images[2];   /* before and after them */
+    Line of_density;  /* after them, with powers: a density may rise while the reliability is level */
 } Contour;
 
 typedef struct {
@@ -105,9 +106,12 @@ static double offer_series(Series *series, double t, double dead, const rf_goal 
         double truncation[2] = {series->truncation[output], 2 * hypot(vsum(sums[output][2]), vsum(sums[output][3]))};
         int way = truncation[1] + series->errors[output][1] < truncation[0] + series->errors[output][0];
         double value = vsum(sums[output][way]), log_value = series->log_scales[output] + log_weight + log(value);
-        double error = truncation[way] + series->errors[output][way] + 10 * images * series->peaks[output];
+        if (output == DENSITY && contour->in_logs)
+            images = exp(contour->of_density.level + contour->of_density.slope * log(t + contour->period));
+        double aliased = 10 * images * series->peaks[output];
+        double error = truncation[way] + series->errors[output][way] + aliased;
         double relative = value > 0 ? error / value : INFINITY;
-        if (relative > worst) worst = relative, truncated = truncation[way] / error;
+        if (relative > worst) worst = relative, truncated = truncation[1] / (truncation[1] + series->errors[output][1] + aliased);
         /* Paths that were cut off have lasted long, so they hardly add to an early tail. */
         if (output == DENSITY) {
             rf_offer_density(answer, log_value, relative + 100 * exp(series->log_lost + answer->value));

@@ -155,7 +155,8 @@ static void follow(Solver *solver, int stage, int index, const Unit *unit) {
     int survives = !is_gone(solver, stage + 1, index);
     double copies = group->copies[index], ways = group->ways[stage];
     Takes takes = {stage + 1, stage,        in_logs,
-                   vectors,   unit->failed, may_end(solver, stage, index) ? &track->density : NULL};
+                   vectors,   unit->failed, may_end(solver, stage, index) ? &track->density : NULL,
+                   index, group->units - 1 - index};
     Reached reached;
     Row enters;
     if (!is_gone(solver, stage, index)) {

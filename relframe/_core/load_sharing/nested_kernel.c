@@ -26,7 +26,7 @@ static Sum without_failures(Solver *solver, int stage, const Start *start) {
     start_products(solver, stage, 1);
     for (int index = 0; index < group->units; index++) {
         const Unit *unit = start->units + index;
-        Takes takes = {stage, stage, in_logs, 1, unit->failed, NULL};
+        Takes takes = {stage, stage, in_logs, 1, unit->failed, NULL, index, group->units - 1 - index};
         track_from(&solver->track, unit, start->remaining);
         run_to_end(&solver->track, life_in(solver, stage, index), &rest, &log_rest, group->rule,
                    group->wants_hazard && stage == group->failures - 1, 1);

@@ -17,6 +17,7 @@ typedef struct {
     int failures, earlier, in_logs, vectors;
     const double *failed;
     const Row *failing; /* NULL if it cannot */
+    int before, after;  /* the numbers of units, each of which takes one failure at most */
 } Takes;
 
 RF_INLINE vd add_logs(vd a, vd b) { return vmax(vmax(a, b) + vlog1p(vexp(-vabs(a - b))), vset(NOTHING)); }
@@ -36,6 +37,8 @@ RF_INLINE void multiply_as(Product *product, const Takes *takes, const Row *last
                            const Row *switches, const int in_logs) {
     int vectors = takes->vectors, last = 1 << takes->earlier;
     for (int taken = (1 << takes->failures) - 1; taken >= 0; taken--) {
+        int count = __builtin_popcount(taken);
+        if (count > takes->before + 1 || count + takes->after < takes->failures) continue;
         vd *term = product->term[taken].v;
         const vd *before = takes->failing && taken & last ? product->term[taken ^ last].v : NULL;
         EACH(i) {

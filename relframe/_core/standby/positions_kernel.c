@@ -135,8 +135,8 @@ static rf_answer answer_at(const rf_standby *standby, const rf_design *design, d
     rf_offer_density(&answer, found[FAILING], is_faint || upper[FAILING] < -SURELY_OVER / 2 ? 0 : errors[FAILING]);
     rf_finish(&answer);
     if (answer.error == INFINITY && upper[WORKING] < -40) {
-        answer.value = larger(leading_order(standby, design, t, &answer.hazard), -upper[WORKING]);
-        answer.error = larger(answer.value + upper[WORKING], 1);
+        double hazard, guess = leading_order(standby, design, t, &hazard);
+        return rf_beyond(-upper[WORKING], guess, hazard);
     }
     return answer;
 }

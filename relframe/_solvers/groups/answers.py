@@ -11,7 +11,7 @@ from relframe._numerics.differences import CENTRAL_OFFSETS, CENTRAL_WEIGHTS
 from relframe._numerics.floats import MIN_PROBABILITY, UNDERFLOW
 from relframe._solvers.method import Request, Solution
 
-# From rising times (time, 1 or point), and whether the hazard is wanted, to the four numbers of ``rf_answer``.
+# From rising times (time, 1 or point), and whether the hazard is wanted, to the numbers of ``rf_answer``.
 Answers: TypeAlias = Callable[[Array, bool], Array]
 
 # Lives are evaluated through logarithms, which costs a few digits.

@@ -56,10 +56,6 @@ class CompiledGroup(ABC, Generic[_Group]):
     def pack(self, problem: _Group, size: int) -> Kernel:
         """Return the kernel for a problem whose numbers are given for each design."""
 
-    @abstractmethod
-    def units_near_their_end(self) -> float:
-        """Return how many units share the group's cumulative hazard, if their lives are bounded."""
-
     def curves(self, request: Request) -> Solution:
         """Return the requested curves."""
         if not (names := request.measures.intersection(CURVES)):
@@ -78,9 +74,7 @@ class CompiledGroup(ABC, Generic[_Group]):
 
     def error_of_lives(self, cumulative: Array) -> Array:
         """Return the relative error (time, point) that tables of lives cause in a group with this H."""
-        lives = self.kernel.lives
-        of_unit = np.minimum(cumulative, cumulative / self.units_near_their_end() + 2)
-        return lives.error(of_unit, self.design_of) + np.zeros(np.shape(cumulative))
+        return self.kernel.lives.error(cumulative, self.design_of) + np.zeros(np.shape(cumulative))
 
     def _answers(self, t: Array, goal: dict[str, Any], request: Request) -> Array:
         # With a row for each point, a design's times lie together and rise, unless points share the design.

@@ -20,6 +20,8 @@ TABLE_REACH = 1e100
 _SPANS = np.array([1e-100, 1e-30, 1e-10, 1, 1e10, 1e30, TABLE_REACH])[:, None]
 # Of the logarithms. It is far below any rtol, since a table serves all of them.
 _TOLERANCE = 2e-13
+# Of an age, relative: what rounding does to it, and a piece that is too narrow to move it much further.
+_DISPLACEMENT, _SLIVER = 1e-14, 1e-11
 # The systems' cumulative hazards for which a table's error is kept.
 _ERROR_LEVELS = np.concatenate([[TINY, 1e-275, 1e-200], np.logspace(-100, -20, 5), np.logspace(-16, -1, 16)])
 _ERROR_LEVELS = np.concatenate([_ERROR_LEVELS, 2.0 ** np.arange(18), [1e6, 1e12, 1e50, HUGE]])
@@ -205,13 +207,17 @@ def _errors(forward: Pieces, inverse: Pieces, size: int) -> Array:
     """
     low, high = forward.at_end(-1)[0], forward.at_end(1)[0]
     share = np.clip(1e2 * (high - low), 0.0, 1.0)
+    # Near a life's last moment, most of the error only moves a failure by as much as rounding does.
+    slope = np.maximum(np.abs(forward.at_end(-1, 1)), np.abs(forward.at_end(1, 1)))
+    own = np.maximum(forward.error - _DISPLACEMENT * slope, np.minimum(forward.error, _TOLERANCE))
+    own = np.where(forward.high - forward.low > _SLIVER, own, 0.0)
     steepness = np.maximum(np.abs(inverse.rows[0, :, 3] * inverse.rows[0, :, 1]), 1.0)
     first, last = _outermost(forward, size)
     bottom, top, points = first.at_end(-1)[0], last.at_end(1)[0], np.arange(size)
     # Past its ends a table is a guess, as good as the ends are straight; or H leaps to infinity there.
     leaps = last.at_end(1, 1)[0] > 1e6
     sources = [
-        (forward.owner, low, high, forward.error[0] + share * forward.error[1]),
+        (forward.owner, low, high, own[0] + share * own[1]),
         (inverse.owner, inverse.low, inverse.high, inverse.error[0] / steepness),
         (points, np.full(size, -np.inf), bottom, np.abs(first.at_end(-1, 2)[0])),
         (points, top, np.full(size, np.inf), np.where(leaps, 0.0, np.abs(last.at_end(1, 2)[0]))),

@@ -39,7 +39,7 @@ def solve_many(problem: Any, request: Request, solve: _Solve) -> Solution:
 
 
 def _axes_of(table: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """Return the designs' places (design, axis), and the way back. Numbers that move together share an axis."""
+    """Return the places (design, axis), and the way back. Numbers that move together share an axis."""
     in_logs = (table > 0).all(axis=0)
     columns = np.where(in_logs, np.log(table), table)
     low, span = columns.min(axis=0), np.ptp(columns, axis=0)
@@ -215,9 +215,9 @@ class _Fit:
     ) -> None:
         # A value of 0 or infinity must be so throughout.
         self.constant = np.where(np.isfinite(logs[:, :1]), 0.0, logs[:, :1])
-        is_finite = np.isfinite(logs).all(axis=1)
-        self.is_sound = bool((is_finite | (logs == logs[:, :1]).all(axis=1)).all())
-        series = np.where(is_finite[:, None], logs, 0.0).reshape(
+        is_finite = np.isfinite(logs).all(axis=1, keepdims=True)
+        self.is_sound = bool((is_finite | (logs == logs[:, :1])).all())
+        series = np.where(is_finite, logs, 0.0).reshape(
             -1, *(len(rule.nodes) if rule else 1 for rule in rules)
         )
         for axis, rule in enumerate(rules, 1):

@@ -11,6 +11,7 @@ from relframe._numerics.floats import CERTAIN_FAILURE, HUGE, LATEST, cumulative_
 from relframe._numerics.rules import gauss, lagrange_basis
 from relframe._solvers.groups.compiled import CompiledGroup
 from relframe._solvers.groups.lattice import MAX_UNLIKE_UNITS, count_states, kinds_of, lattice_of, speeds
+from relframe._solvers.groups.life_tables import TABLE_REACH
 from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.lifetime.mean import TAIL_SPANS, area_beyond
@@ -77,9 +78,6 @@ class _Group(CompiledGroup[LoadSharing]):
         terms = _TERMS_BEFORE_NESTED if problem.failures <= NESTED_FAILURES else _MAX_TERMS
         return Walks(lattice, lives, factors, dead, _rules(), by_age=by_age, max_terms=terms)
 
-    def units_near_their_end(self) -> float:
-        return self.problem.n
-
     def mean(self, request: Request) -> WithError:
         """Return the mean life and its relative error."""
         means = np.empty((self.kernel.lives.size, 2))
@@ -87,22 +85,23 @@ class _Group(CompiledGroup[LoadSharing]):
         self.run_kernel(goal, np.zeros(len(means) + 1, np.intp), np.empty(1), request, means)
         mean, error = means[self.design_of].T
         mean, error = mean * self.unit, error + self.error_of_lives(np.ones((1, len(mean))))[0]
-        if (error <= request.rtol).all():
+        if (error <= request.rtol).all() and not np.any(self.error_of_lives(np.ones((1, len(mean))))):
             return mean, error
-        # Far out, the group outlives a time about as often as its longest-lived units do.
-        problem, t = (
-            self.problem,
-            LATEST * np.exp(-np.append(TAIL_SPANS + 1, 0))[:, None] + 0 * self.design_of,
-        )
-        cumulative = np.array([life.cumulative_hazard(t) for life in _lives_of(problem)])
-        if not callable(problem.lives) and len(problem.lives[0]) > 1:
-            least = (np.arange(problem.n, problem.k - 1, -1)[:, None, None] * cumulative).min(axis=0)
-        else:
-            by_unit = np.repeat(cumulative, [min(len(kind), problem.k) for kind in kinds_of(problem)], axis=0)
-            least = np.sort(by_unit, axis=0)[: problem.k].sum(axis=0)
-        beyond, doubt = area_beyond(t, least)
+        # A table goes on as a Weibull life, which would give a heavy tail a mean.
+        beyond, doubt = self._area_beyond(np.full(len(mean), LATEST))
         is_endless = (beyond == np.inf) & (doubt == 0)
+        error = error + sum(self._area_beyond(np.fmin(mean * TABLE_REACH / 1e10, LATEST))) / mean
         return np.where(is_endless, np.inf, mean), np.where(is_endless, 0.0, error)
+
+    def _area_beyond(self, last: Array) -> WithError:
+        """Far out, the group outlives a time about as often as its longest-lived units do."""
+        problem, t = self.problem, last * np.exp(-np.append(TAIL_SPANS + 1, 0))[:, None]
+        assert not callable(problem.lives)
+        cumulative = np.array([life.cumulative_hazard(t) for life in _lives_of(problem)])
+        if len(problem.lives[0]) > 1:
+            return area_beyond(t, (np.arange(problem.n, problem.k - 1, -1)[:, None, None] * cumulative).min(axis=0))
+        by_unit = np.repeat(cumulative, [min(len(kind), problem.k) for kind in kinds_of(problem)], axis=0)
+        return area_beyond(t, np.sort(by_unit, axis=0)[: problem.k].sum(axis=0))
 
 
 class Exposure(Method):
@@ -156,6 +155,8 @@ class Exposure(Method):
 def _mend_by_nested(problem: LoadSharing, request: Request, solution: Solution) -> None:
     """Integrate over the failures' times where a series is too long: beside a corner, with few failures."""
     worst = np.max(list(solution.errors.values()), axis=0)
+    if (cumulative := solution.values.get("cumulative_hazard")) is not None:
+        worst[cumulative * (1 - solution.errors["cumulative_hazard"]) > request._depth] = 0.0
     rows = np.flatnonzero((~(worst <= request.rtol)).any(axis=1) & request.t.all(axis=1))
     if not len(rows) or Nested().refusal(problem, request):
         return

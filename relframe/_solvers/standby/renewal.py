@@ -75,9 +75,6 @@ class PositionTables(CompiledGroup[Standby | SpareSequence]):
         """Return the chance that a spare starts, which broadcasts to (spare, design)."""
         return problem.switch
 
-    def units_near_their_end(self) -> float:
-        return self.problem.spares // self.problem.k + 1
-
 
 class Renewal(Method):
     """Like spares, or any spares for one running unit. See docs/methods/renewal.md."""

@@ -1,6 +1,5 @@
 """Call the nested kernel, and turn its answers into curves with their errors."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -34,19 +33,13 @@ class PackedGroup:
         self.fit: CurveFit | None = None
         self._is_smooth = not any(life.kinks() for life in self.families.lives)
 
-    def interpolate(self, t: Array, also: Callable[[], Array] | None) -> None:
-        """Fit the curve between many times, if that pays. It should `also` reach over some others."""
+    def interpolate(self, t: Array) -> None:
+        """Fit the curve between many times, if that pays."""
         last = t[-1] + np.zeros(self.request.size)
         is_near = t * MAX_RATIO > last
         if not self._is_smooth or is_near.sum(axis=0).min() < MIN_TIMES:
             return
         first = np.where(is_near, t, np.inf).min(axis=0)
-        if also is not None:
-            early, late = also()
-            first, last = (
-                np.fmin(first, np.fmax(early, last / MAX_RATIO)),
-                np.fmax(last, np.fmin(late, 3 * last)),
-            )
         if (last > 1.001 * first).all():
             self.fit = CurveFit(partial(self._integrals, hazard=True), first, last, self.request.rtol)
 

@@ -15,11 +15,13 @@ from relframe._base import Array, Mask
 # From rising times (time, point) and a tolerance, to the four numbers of ``rf_answer``.
 _Solve: TypeAlias = Callable[[Array, float], Array]
 
-MIN_TIMES, MAX_RATIO = 45, 250.0  # Fewer times are solved one by one; so are those this far before the last.
-_FIRST_NODES, _MORE_NODES, _MAX_NODES = 18, 3, 48
-# The kernel's estimates never extrapolate, and at rtol to this power its true error is usually within rtol / 100.
-_ROUGH = 0.66
-_GAIN = 60  # about what each round takes off the error
+# Fewer times are solved one by one; so are those this far before the last.
+MIN_TIMES, MAX_RATIO = 45, 250.0
+_FIRST_NODES, _MORE_NODES, _MAX_NODES = 21, 3, 48
+# The kernel never extrapolates its error, which is about the square of its estimate. So the first nodes are
+# asked for at rtol to the first power here, and are checked by later ones at the second.
+_ROUGH, _FINE = 0.58, 0.68
+_ROUNDING = 1e-12
 _DEEP = 30.0  # A larger H is not worth the digits that its reliability needs.
 
 
@@ -46,44 +48,32 @@ class CurveFit:
     def __init__(self, solve: _Solve, first: Array, last: Array, rtol: float) -> None:
         self.centre, self.half = np.log(first * last) / 2, np.log(last / first) / 2
         self.rtol, self.errors = rtol, np.full((2, len(first)), np.inf)
-        known = self._at_nodes(solve, 0, _FIRST_NODES, rtol**_ROUGH)[:2]
-        miss = np.inf
-        while np.isfinite(known).all() and known.shape[1] < _MAX_NODES:
-            count, is_check = known.shape[1], miss < _GAIN * rtol
+        known = self._at_nodes(solve, 0, _FIRST_NODES, rtol**_ROUGH)
+        while np.isfinite(known).all() and (count := known.shape[1]) < _MAX_NODES:
             self._fit(known)
-            found = self._at_nodes(solve, count, count + _MORE_NODES, rtol / 2 if is_check else rtol**_ROUGH)
-            value, slope = self._at(_leja()[count : count + _MORE_NODES, None])
-            misses = np.array([np.abs(value - found[0]), np.abs(slope / found[1] - 1)])
-            known = np.hstack([known, found[:2]])
-            weight = np.clip(np.exp(known[0].max(axis=0)), 1.0, _DEEP)
-            miss = float(np.max([4 * weight * misses[0], 2 * misses[1]]))
-            if is_check and miss < rtol:
+            found = self._at_nodes(solve, count, count + _MORE_NODES, rtol**_FINE)
+            guess = np.array(self._at(_leja()[count : count + _MORE_NODES, None]))
+            misses = np.abs([guess[0] - found[0], guess[1] / found[1] - 1]).max(axis=1) + _ROUNDING
+            known = np.hstack([known, found])
+            if np.max(3 * misses[0] * np.clip(np.exp(known[0].max(axis=0)), 1.0, _DEEP) + misses[1]) < rtol:
                 self._fit(known)
-                self.errors = misses.max(axis=1) + found[2:].min(axis=1) / [weight, np.ones(len(first))]
+                self.errors = misses
                 return
 
     def _at_nodes(self, solve: _Solve, start: int, end: int, rtol: float) -> Array:
-        """Return log H, its slope, and their errors, as (4, node, point)."""
+        """Return log H and its slope, as (2, node, point)."""
         x = _leja()[start:end]
         order = np.argsort(x)
         t = np.exp(self.centre + self.half * x[order, None])
-        cumulative, error, hazard, density_error = solve(t, rtol)
-        found = [
-            np.log(cumulative),
-            self.half * t * hazard / cumulative,
-            error / np.minimum(cumulative, 1.0),
-            density_error,
-        ]
-        return np.array(found)[:, np.argsort(order)]
+        cumulative, error, hazard, _ = solve(t, rtol)
+        value = np.where(error <= rtol * cumulative, np.log(cumulative), np.nan)
+        return np.array([value, self.half * t * hazard / cumulative])[:, np.argsort(order)]
 
     def _fit(self, known: Array) -> None:
         self.series = np.einsum("tn,np->tp", _to_series(known.shape[1]), np.vstack(list(known)))
 
-    def _at(self, x: Array) -> tuple[Array, Array]:
-        value, slope = (
-            chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))
-        )
-        return value, slope
+    def _at(self, x: Array) -> list[Array]:
+        return [chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))]
 
     def answers(self, t: Array, rtol: float, negligible: float) -> tuple[Array, Mask]:
         """Return the four numbers of ``rf_answer``, and where they are good enough."""

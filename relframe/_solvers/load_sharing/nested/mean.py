@@ -19,7 +19,6 @@ from relframe.problems import LoadSharing
 _SURELY_DEAD = 2 * CERTAIN_FAILURE
 # The cumulative hazards at which a Weibull life is made to meet the group's.
 _ANCHORS = np.array([[1.0], [16.0]])
-_SPAN = np.array([[1e-6], [15.0]])  # of that life's cumulative hazard
 _MAX_NEWTON_STEPS, _ANCHOR_RTOL = 8, 1e-2  # the anchors need only be within a factor of 1.6
 
 
@@ -69,12 +68,6 @@ def _likeliest_weibull(group: PackedGroup, usable: Array) -> tuple[Array, Array]
         if not (moving := moving & (np.abs(miss) > 0.5)).any():
             break
     return t[0], np.clip(np.log(_ANCHORS[1]) / np.log(t[1] / t[0]), 0.05, 1000)
-
-
-def span_of_life(group: PackedGroup) -> Array:
-    """Return two times between which nearly all of the mean life's integral lies, roughly."""
-    scale, shape = _likeliest_weibull(group, np.isfinite(_latest_failure(group)))
-    return scale * _SPAN ** (1 / shape)
 
 
 def _smooth_mean(group: PackedGroup, wanted: Array, rtol: float) -> WithError:

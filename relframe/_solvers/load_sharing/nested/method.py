@@ -1,13 +1,11 @@
 """Load sharing by nested integrals over the times of the failures."""
 
-from functools import partial
-
 from relframe._base import CURVES, MAX_UNITS
 from relframe._core.load_sharing.nested import MAX_FAILURES
 from relframe._solvers.groups.lattice import has_corners
 from relframe._solvers.load_sharing.nested.curves import PackedGroup
 from relframe._solvers.load_sharing.nested.families import tracked_units
-from relframe._solvers.load_sharing.nested.mean import mean_of_group, span_of_life
+from relframe._solvers.load_sharing.nested.mean import mean_of_group
 from relframe._solvers.method import Method, Request, Solution, merged
 from relframe.problems import LoadSharing
 
@@ -25,7 +23,7 @@ def _work(problem: LoadSharing) -> int:
 
 
 def _is_quicker_by_state(problem: LoadSharing) -> bool:
-    """Tell whether a method that follows states, not orders, suits. Corners slow `exposure` on few failures."""
+    """Tell whether a method that follows states, not orders, suits. Corners slow `exposure` down."""
     if callable(problem.lives) or problem.failures < 3 or problem.rule == "continuous_hazard":
         return False
     lives = [life for row in problem.lives for life in row]
@@ -68,12 +66,11 @@ class Nested(Method):
 
     def solve(self, problem: LoadSharing, request: Request) -> Solution:
         group = PackedGroup(problem, request)
-        wants_mean = "mttf" in request.measures
         solution = Solution({}, self.name)
         if request.measures != {"mttf"}:
             if problem.failures > 2:
-                group.interpolate(request.t, partial(span_of_life, group) if wants_mean else None)
+                group.interpolate(request.t)
             solution = merged([group.curves(request)], self.name)
-        if wants_mean:
+        if "mttf" in request.measures:
             solution.values["mttf"], solution.errors["mttf"] = mean_of_group(problem, group, request)
         return solution
