@@ -9,7 +9,7 @@
 enum { BATCH = 16, MAX_CELLS = 20000 };
 
 /* The most that the logarithm of a path's weight may bend within a cell. */
-#define MAX_BEND 3.0
+#define MAX_BEND 4.0
 #define MAX_CLOCK_STEP 0.8
 #define MIN_CELL 1e-10
 /* Before a unit's H is exp(-this) of the one that matters, cells may grow; and it can be left out. */
@@ -66,7 +66,7 @@ static double next_kink(const Walk *walk, double cusp, double z) {
 static double place_below(const Walk *walk, double cusp, double scale, double drop) {
     const rf_lattice *lattice = walk->lattice;
     const rf_life *lives = walk->design->lives;
-    double log_units = log(lattice->units), y = log(smaller(scale / walk->slowest, next_cusp(walk, cusp) - cusp));
+    double log_units = log(lattice->units), y = log(smaller(scale / walk->leverage, next_cusp(walk, cusp) - cusp));
     double place = INFINITY;
     drop += log_units;
     for (const rf_life *life = lives; life < lives + life_count(walk); life++) {

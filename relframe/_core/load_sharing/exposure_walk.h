@@ -25,7 +25,7 @@ typedef struct {
     int clocks, failed; /* `failed` is an outcome other than RF_DONE */
     unsigned mode;      /* the caller's treatment of subnormal numbers */
     double start, onset; /* the exposure and the time at which units begin to fail */
-    double slowest;      /* the largest time factor */
+    double leverage;     /* the most that a failure's exposure adds to the group's life, per unit */
 } Walk;
 
 RF_INLINE int should_stop(Walk *walk, double work) {
@@ -59,8 +59,11 @@ static Walk walk_of(const rf_lattice *lattice, rf_design *design) {
     walk.start = lattice->by_age ? walk.onset : 0;
     if (!lattice->by_age && design->lives->location < 0)
         walk.start = rf_cumulative_hazard(design->lives, vset(0))[0];
-    for (int state = 0; state < lattice->states; state++)
-        walk.slowest = larger(walk.slowest, time_factor(&walk, state));
+    for (int edge = 0; edge < lattice->first_edge[lattice->states]; edge++) {
+        int target = lattice->target[edge];
+        double after = target < lattice->states ? time_factor(&walk, target) : 0;
+        walk.leverage = larger(walk.leverage, fabs(time_factor(&walk, lattice->source[edge]) - after));
+    }
     return walk;
 }
 

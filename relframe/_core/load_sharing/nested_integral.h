@@ -347,8 +347,9 @@ static Sum integrate(Solver *solver, int stage, const Start *start, double rtol,
             add_to(&total, &pieces[count++].sum, 1);
         }
     }
-    int is_typical = solver->regime < TAIL && !worst;
-    for (int q = 0; q < QUANTITIES; q++) is_typical &= allowed.value[q] < 10 * rtol * total.value[q] + 1e-294;
+    int is_typical = 0;
+    for (int q = 0; q < QUANTITIES; q++) is_typical |= allowed.value[q] < 10 * rtol * total.value[q];
+    is_typical &= solver->regime < TAIL && !worst;
     for (Piece *piece = pieces; piece < pieces + count; piece++) {
         int is_unknown = worst && (piece->blind || piece->open[0] || piece->open[1]);
         double scale = rescaling(piece->sum.shift, total.shift);
