@@ -83,7 +83,8 @@ static double crossing(const Bounds *bounds, int index, int is_after, double los
 static int terms_for(double mean, double spread, double period, double first, double log_tolerance) {
     double shape = (mean / spread) * (mean / spread), step = 2 * M_PI * spread / period;
     double shield = M_PI * SHORTER * smaller(first / period, 0.5) / FILTER_RANGE;
-    for (int terms = 2 * PROBES;; terms += terms < 128 ? PROBES : terms / 32 * PROBES) {
+    /* A heavy tail widens the spread, but leaves the body as narrow as it was. */
+    for (int terms = PROBES * (int)smaller(2 + period / first, 1e5);; terms += terms < 128 ? PROBES : terms / 32 * PROBES) {
         double wave = step * terms, plain = -shape / 2 * log1p(0.5 * wave * wave / shape);
         double filtered = -shape / 2 * log1p(wave * wave / 16 / shape) - shield * shield * terms * terms;
         if (smaller(plain, shape < 30 && terms >= 40 ? filtered : 0) < log_tolerance || terms > 1e5) return terms;
@@ -105,14 +106,14 @@ static Contour contour_through(const Bounds *bounds, int index, double first, do
     if (!contour.is_late || contour.in_logs) start = larger(start, 0);
     contour.period = larger(end - first, last - start) + spread / 2;
     contour.terms = contour.period < INFINITY && spread > 0
-                        ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance + 0.5)
+                        ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance - 0.5)
                         : 1000000;
     return contour;
 }
 
 /* Of the bounds that lose little at `last`, return the one that needs few terms and serves the most before it. */
-static int suited_bound(const Bounds *bounds, double last, double loss, double log_tolerance) {
-    double least = bound_at(bounds, best_bound(bounds, last), last), fewest = 1e5;
+static int suited_bound(const Bounds *bounds, double last, double loss, double log_tolerance, double most_terms) {
+    double least = bound_at(bounds, best_bound(bounds, last), last), fewest = most_terms;
     int chosen = -1;
     for (int index = 0; index < bounds->count; index++) {
         if (!bounds->lines[index].slope || bound_at(bounds, index, last) > least + loss) continue;

@@ -5,6 +5,8 @@
 #define MAX_DEPTH 1e7
 /* Errors add up over panels and terms, and a curve lies below its bound. */
 #define CAUTION 200.0
+/* A tilt that needs more terms has met a heavy tail. */
+#define TERMS_BEFORE_POWERS 160
 
 /* The ways in which a time is tried, in turn: with or without powers, and sharing a contour or not. */
 enum { SHARED_TILT, SHARED_POWER, OWN_TILT, OWN_POWER, WAYS };
@@ -104,9 +106,8 @@ static double survey_contour(Solver *solver, Contour *contour, double first, dou
     return run_survey(&solver->walk, &solver->grid, &solver->survey, target);
 }
 
-/* Offer a series to all the times that it may serve. Return how many of those from `first` to `last` need more
- * terms. */
-static int offer_to_all(Solver *solver, Series *series, ptrdiff_t first, ptrdiff_t last) {
+/* Offer a series to all the times that it may serve. Tell whether the time `last` needs more terms. */
+static int offer_to_all(Solver *solver, Series *series, ptrdiff_t last) {
     ptrdiff_t index = 0;
     int truncated = 0;
     for (ptrdiff_t left = solver->count; left > 1; left -= left / 2)
@@ -117,13 +118,15 @@ static int offer_to_all(Solver *solver, Series *series, ptrdiff_t first, ptrdiff
         if (solver->ways[index] == WAYS || t < series->contour.low) continue;
         double share = offer_series(series, t, solver->walk.design->dead, solver->goal, answer);
         if (rf_is_met(answer, solver->goal)) solver->ways[index] = WAYS;
-        else if (index >= first && index <= last && share > 0.5) truncated++;
+        else if (index == last) truncated = share > 0.5;
         if (should_stop(&solver->walk, 100 + 3 * series->contour.terms)) break;
     }
     return truncated;
 }
 
-/* Find a contour's series, with more terms until the times from `first` to `last` have enough. */
+RF_INLINE int more_terms(int terms) { return terms < 128 ? (terms / 2 + terms + 7) / PROBES * PROBES : 2 * terms; }
+
+/* Find a contour's series, with more terms until the last of its times has enough. */
 static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t last, double tolerance) {
     March *march = &solver->march;
     rf_design *design = solver->walk.design;
@@ -132,7 +135,7 @@ static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t l
     /* Each coefficient is the exponential of a sum of about this size. */
     double size = 10 + fabs(contour.tilt) * delay_at(solver, last) + contour.powers;
     if (!contour.in_logs) size += fabs(total);
-    for (; total == total && contour.terms <= most; contour.terms = (int)smaller(2 * contour.terms, most)) {
+    for (; total == total && contour.terms <= most; contour.terms = (int)smaller(more_terms(contour.terms), most)) {
         march->blocks = contour.terms / PROBES, march->period = contour.period;
         for (int probe = 0; probe < PROBES; probe++)
             emphasis[probe] = contour.terms < 40 ? 1 : filter_at((probe - 1.) / PROBES);
@@ -140,7 +143,7 @@ static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t l
         Series *series = series_of(march, &contour, errors, 3e-16 * size);
         if (!series) return;
         series->link.next = design->series, design->series = &series->link;
-        if (!offer_to_all(solver, series, first, last)) return;
+        if (!offer_to_all(solver, series, last)) return;
         if (contour.terms < most) continue;
         /* No other contour would do better beside a corner. */
         for (ptrdiff_t index = first; index <= last; index++)
@@ -193,9 +196,9 @@ static void serve(Solver *solver, ptrdiff_t last, int way) {
     double tolerance = larger(smaller(rtol, 1e-5) * exp(-loss) / CAUTION / (way >= OWN_TILT ? 300 : 1), 2e-16);
     double log_tolerance = log(tolerance);
     solver->ways[last]++;
-    if (way == SHARED_POWER && solver->answers[last].value < 2) return; /* no tail, heavy or not */
+    if (way == SHARED_POWER && solver->answers[last].value < 0.5) return; /* no tail, heavy or not */
     if (!survey_time(solver, last, way, loss, &depth, floor)) return;
-    int chosen = suited_bound(bounds, t, loss, log_tolerance);
+    int chosen = suited_bound(bounds, t, loss, log_tolerance, way == SHARED_TILT ? TERMS_BEFORE_POWERS : 1e5);
     if (chosen < 0) return;
     Contour contour = contour_through(bounds, chosen, t, t, loss, log_tolerance);
     ptrdiff_t first = last;
@@ -219,7 +222,7 @@ static void serve(Solver *solver, ptrdiff_t last, int way) {
     invert(solver, contour, first, last, tolerance);
     /* A time that was missed by far, though within the bounds, needs another way and not another contour. */
     for (ptrdiff_t index = first; index < last; index++)
-        if (solver->ways[index] == way && (way >= OWN_TILT || solver->answers[last].error > solver->goal->rtol))
+        if (solver->ways[index] == way && (way >= OWN_TILT || solver->answers[last].error > 10 * solver->goal->rtol))
             solver->ways[index]++;
 }
 
@@ -252,7 +255,7 @@ static void solve_curves(Solver *solver) {
         if (!t && solver->goal->wants_hazard) solver->answers[index] = at_onset(solver);
     }
     for (rf_series *series = solver->walk.design->series; series && solver->count; series = series->next)
-        offer_to_all(solver, (Series *)series, 0, -1);
+        offer_to_all(solver, (Series *)series, -1);
     for (int way = 0; way < WAYS; way++)
         for (ptrdiff_t index = solver->count - 1; index >= 0 && !solver->walk.failed; index--) {
             if (!way) solver->walk.lattice->poll->done = 1 - (index + 1.) / solver->count;
