@@ -25,8 +25,8 @@ from relframe._solvers.lifetime.from_curves import solve_from_curves
 from relframe._solvers.lifetime.hazards import Hazards
 from relframe._solvers.lifetime.onsets import FLOWS, with_limits
 from relframe._solvers.method import Method, Request, Solution, changed, merged
-from relframe._solvers.shares import in_place_of
 from relframe._solvers.reductions import Form, Reduction, Unrelated
+from relframe._solvers.shares import in_place_of
 from relframe.plugin._registry import registry
 from relframe.problems import Chain, LoadSharing, Problem, RepairedGroup, SpareSequence, Standby
 

@@ -68,6 +68,7 @@ class Request:
             self._memory[key] = make()
         kept: _Kept = self._memory[key]
         return kept
+
     def buffer(self, measure: str, *shape: int) -> Array:
         """Return an array ``(*shape, size)``, possibly strided, to fill with a measure and return."""
         given = self._buffers.get(measure)

@@ -203,7 +203,9 @@ class MixtureLaw(ScipyLaw):
 
     def __init__(self, mixture: Any) -> None:
         super().__init__(mixture, {})
-        kept = [(part, weight) for part, weight in zip(mixture.components, mixture.weights, strict=True) if weight]
+        kept = [
+            (part, weight) for part, weight in zip(mixture.components, mixture.weights, strict=True) if weight
+        ]
         self._laws, self._weights = [ScipyLaw(part, {}) for part, _ in kept], [weight for _, weight in kept]
 
     def quantile(self, u: Number) -> Array:

@@ -34,6 +34,7 @@ typedef struct {
     rf_life *lives; /* this family's (stage, unit), with t as the unit of time */
     const int *failing;
     int first_counted;
+    Span first_guess;
     Regime regime;
     double work, work_limit;
     int interrupted;

@@ -88,6 +88,18 @@ static void guess_everywhere(Solver *solver, Span span) {
         for (int guess = 0; guess < GUESSES; guess++) solver->stages[stage].guesses[guess] = span;
 }
 
+/* An integral that holds others is dear to repeat. So its window starts wide, and its step suits the tolerance and
+ * the steepest life. */
+static Span first_guess(const rf_group *group, const rf_life *lives, ptrdiff_t count) {
+    if (group->failures < 3) return USUAL;
+    double steepest = TYPICAL_SHAPE;
+    for (const rf_life *life = lives; life < lives + count; life++)
+        if (!life->table) steepest = larger(steepest, life->shape);
+    double step = DIGITS_TIMES_STEP / (3.5 - log(group->rtol)) * pow(TYPICAL_SHAPE / steepest, 0.7);
+    int nodes = whole_vectors(DEEP.high - DEEP.low, step);
+    return (Span){DEEP.low, DEEP.high, (int)smaller(larger(nodes, 32), MAX_NODES), GUESS};
+}
+
 static Regime regime_of(const Sum *total) {
     double survived = total->value[SURVIVED] * rescaling(total->shift, 0);
     return survived < 1e-200 ? UNDERFLOWED : survived < 1e-8 ? TAIL : survived < 0.5 ? LATE : EARLY;
@@ -101,7 +113,7 @@ static Sum solve_in_its_regime(Solver *solver, Unit *units, const rf_life *lives
     if (is_first && group->failures > 2) {
         solver->work_limit = 0, guess_everywhere(solver, (Span){-2.4, 2.2, 16, GUESS});
         Sum rough = solve_time(solver, units, lives, t, unit);
-        solver->work_limit = group->work_limit, guess_everywhere(solver, USUAL);
+        solver->work_limit = group->work_limit, guess_everywhere(solver, solver->first_guess);
         solver->regime = regime_of(&rough);
     }
     Sum total = solve_time(solver, units, lives, t, unit);
@@ -161,7 +173,8 @@ static void solve_point(Solver *solver, Unit *units, const rf_life *lives, ptrdi
     double working, failed = dead_at_zero(group, lives, &working), shortest_unit = 0;
     for (ptrdiff_t index = 0; index < life_count; index++)
         shortest_unit = larger(shortest_unit, 1e-100 * fabs(lives[index].location));
-    solver->regime = group->negligible ? LATE : EARLY, guess_everywhere(solver, USUAL);
+    solver->first_guess = first_guess(group, lives, life_count);
+    solver->regime = group->negligible ? LATE : EARLY, guess_everywhere(solver, solver->first_guess);
     for (ptrdiff_t k = 0; k < count && !solver->interrupted; k++) {
         if (answers[k].error != UNANSWERED) continue;
         if (k && (t[k] == t[k - 1] || answers[k - 1].value == INFINITY)) {

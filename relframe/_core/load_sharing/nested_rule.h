@@ -69,6 +69,9 @@ typedef struct {
 } Span;
 
 static const Span USUAL = {-3.4, 3.2, 64, GUESS}, EVERYWHERE = {-5.4, 4.8, 64, GUESS};
+static const Span DEEP = {-4.1, 3.2, 0, GUESS};
+#define DIGITS_TIMES_STEP 3.0 /* in natural logarithms, for a Weibull life of up to the next shape */
+#define TYPICAL_SHAPE 2.6
 
 typedef struct {
     Span span;

@@ -99,7 +99,9 @@ class _Group(CompiledGroup[LoadSharing]):
         assert not callable(problem.lives)
         cumulative = np.array([life.cumulative_hazard(t) for life in _lives_of(problem)])
         if len(problem.lives[0]) > 1:
-            return area_beyond(t, (np.arange(problem.n, problem.k - 1, -1)[:, None, None] * cumulative).min(axis=0))
+            return area_beyond(
+                t, (np.arange(problem.n, problem.k - 1, -1)[:, None, None] * cumulative).min(axis=0)
+            )
         by_unit = np.repeat(cumulative, [min(len(kind), problem.k) for kind in kinds_of(problem)], axis=0)
         return area_beyond(t, np.sort(by_unit, axis=0)[: problem.k].sum(axis=0))
 

@@ -32,7 +32,9 @@ class JointForm:
         self.problem, self.request = problem, request
         survivors = Resumption(request)
         self.parts: list[Any] = []
-        self.works = flatten(survivors.everywhere(problem), self.parts, lump=not missions_in(problem), is_fatal=True)
+        self.works = flatten(
+            survivors.everywhere(problem), self.parts, lump=not missions_in(problem), is_fatal=True
+        )
         self.error = survivors.error
         is_phased = any(isinstance(part, Mission) for part in self.parts)
         self.product = ProductMission(self.parts, self.works, stopped=stopped) if is_phased else None

@@ -50,7 +50,9 @@ def counted(block: Chain, copies: int, most_down: int) -> CountedChain | None:
             continue
         for move, (source, target) in moves:
             if counts[source]:
-                if (reached := index.setdefault(after := _moved(counts, source, target), len(states))) == len(states):
+                if (reached := index.setdefault(after := _moved(counts, source, target), len(states))) == len(
+                    states
+                ):
                     states.append(after)
                 edges.append((number, reached, move, counts[source]))
         if len(edges) > _MAX_TRANSITIONS:
@@ -59,8 +61,18 @@ def counted(block: Chain, copies: int, most_down: int) -> CountedChain | None:
     rates: Any
     if block.varies:
         pairs = ((block.rates[move], float(factor)) for move, factor in zip(chosen, factors, strict=True))
-        rates = tuple(rate.scaled(factor) if isinstance(rate, Distribution) else rate * factor for rate, factor in pairs)
+        rates = tuple(
+            rate.scaled(factor) if isinstance(rate, Distribution) else rate * factor for rate, factor in pairs
+        )
     else:
         rates = block.rate_table()[chosen] * factors[:, None]
     working = np.array(states) @ (1.0 - block.down)
-    return CountedChain(range(len(states)), sources, targets, rates, working == 0, dict(enumerate(initial.values())), working=working)
+    return CountedChain(
+        range(len(states)),
+        sources,
+        targets,
+        rates,
+        working == 0,
+        dict(enumerate(initial.values())),
+        working=working,
+    )

@@ -53,7 +53,9 @@ def rhythm_of(problem: Structure, point: int, horizon: float) -> Rhythm | None:
         panels = (slower + 1) * len(ends) * _NODES
         if panels < least and horizon < _MAX_CYCLES * ends[-1]:
             others = np.concatenate([[], *map(np.ravel, kinks_until(problem, horizon, missions[:count]))])
-            best = Rhythm(ends[-1], np.unique(ends[:-1]), np.unique(others[(others > 0) & (others < horizon)]))
+            best = Rhythm(
+                ends[-1], np.unique(ends[:-1]), np.unique(others[(others > 0) & (others < horizon)])
+            )
             least = panels
     return best
 

@@ -95,7 +95,10 @@ def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal
     blocks, logic = layout(problem)
     if lump and isinstance(logic, Threshold) and len(set(blocks)) < len(blocks):
         k = logic.k
-        groups = [_like_blocks(block, copies, len(blocks) - k if is_fatal else copies, chains) for block, copies in Counter(blocks).items()]
+        groups = [
+            _like_blocks(block, copies, len(blocks) - k if is_fatal else copies, chains)
+            for block, copies in Counter(blocks).items()
+        ]
         return lambda up: 1.0 * (sum(part(up) for group in groups for part in group) >= k)
     is_fatal &= isinstance(logic, Threshold) and logic.k == len(blocks)
     parts = [flatten(block, chains, lump=lump, is_fatal=is_fatal) for block in blocks]

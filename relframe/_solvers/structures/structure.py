@@ -22,7 +22,12 @@ from relframe._solvers.structures.joint import POINTS_WITH_SWEPT_PHASES, JointFo
 from relframe._solvers.structures.layout import layout
 from relframe._solvers.structures.many_cycles import integral_over_cycles, rhythm_of
 from relframe._solvers.structures.product_chain import obstacle
-from relframe._solvers.structures.timetable import by_timetable, has_swept_phases, missions_in, shares_timetable
+from relframe._solvers.structures.timetable import (
+    by_timetable,
+    has_swept_phases,
+    missions_in,
+    shares_timetable,
+)
 from relframe.problems import Mission, Problem, Structure
 from relframe.problems.base import is_repaired, within
 from relframe.problems.repair import follows_the_calendar, has_durations, has_rough_frequency, keeps_time
@@ -251,7 +256,9 @@ def _integral(problem: Structure, sample: CurveSampler, t: Array, request: Reque
     """Integrate a curve from the origin to times (time, size), with absolute errors."""
     rtol, horizon = request.rtol / 2, float(t.max())
     points = range(request.size if has_swept_phases(problem) else 1)
-    rhythms = {point: rhythm_of(problem, point, horizon) for point in points} if request.t.shape[1] == 1 else {}
+    rhythms = (
+        {point: rhythm_of(problem, point, horizon) for point in points} if request.t.shape[1] == 1 else {}
+    )
     if not any(rhythms.values()):
         return running_integral(sample, t, kinks_until(problem, t[-1]), rtol)
 

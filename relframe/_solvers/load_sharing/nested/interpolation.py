@@ -17,10 +17,10 @@ _Solve: TypeAlias = Callable[[Array, float], Array]
 
 # Fewer times are solved one by one; so are those this far before the last.
 MIN_TIMES, MAX_RATIO = 45, 250.0
-_FIRST_NODES, _MORE_NODES, _MAX_NODES = 21, 3, 48
+_FIRST_NODES, _MORE_NODES, _MAX_NODES = 21, 3, 54
 # The kernel never extrapolates its error, which is about the square of its estimate. So the first nodes are
 # asked for at rtol to the first power here, and are checked by later ones at the second.
-_ROUGH, _FINE = 0.58, 0.68
+_ROUGH, _FINE = 0.6, 0.68
 _ROUNDING = 1e-12
 _DEEP = 30.0  # A larger H is not worth the digits that its reliability needs.
 
@@ -73,7 +73,9 @@ class CurveFit:
         self.series = np.einsum("tn,np->tp", _to_series(known.shape[1]), np.vstack(list(known)))
 
     def _at(self, x: Array) -> list[Array]:
-        return [chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))]
+        return [
+            chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))
+        ]
 
     def answers(self, t: Array, rtol: float, negligible: float) -> tuple[Array, Mask]:
         """Return the four numbers of ``rf_answer``, and where they are good enough."""
@@ -86,4 +88,7 @@ class CurveFit:
         density_error = self.errors[1] + self.errors[0] + error
         is_good = (density_error + error <= rtol) | (error * np.exp(-cumulative) < negligible)
         found = np.array([cumulative, error, slope * cumulative / (self.half * t), density_error])
-        return found, is_good & (np.abs(x) <= 1 + 1e-12)
+        # Before the first time, H lies between 0 and its value there.
+        is_slight = (x < -1) & (cumulative < negligible)
+        found[:2] = np.where(is_slight, [0 * cumulative, cumulative], found[:2])
+        return found, is_slight | is_good & (np.abs(x) <= 1 + 1e-12)

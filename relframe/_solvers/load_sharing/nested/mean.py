@@ -74,7 +74,7 @@ def _smooth_mean(group: PackedGroup, wanted: Array, rtol: float) -> WithError:
     latest = _latest_failure(group)
     usable = wanted & np.isfinite(latest)
     scale, shape = _likeliest_weibull(group, usable)
-    cumulative_at = partial(_cumulative, group, rtol=rtol / 2, negligible=rtol * 1e-4)
+    cumulative_at = partial(_cumulative, group, rtol=rtol / 2, negligible=rtol / 100)
     return smooth_mean_life(
         cumulative_at, np.where(usable & (scale > 0) & (shape > 0), scale, np.nan), shape, latest, rtol
     )

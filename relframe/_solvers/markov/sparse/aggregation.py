@@ -64,7 +64,9 @@ def by_aggregation(rates: csr_array, measure: Callable[[Array], float], effort: 
     if not error < effort.request.rtol:
         return np.nan, np.inf
     # A slow mode that no level sees would stay as it started, so a second start must agree.
-    disturbed = shares * np.exp(np.random.default_rng(0).normal(size=len(shares)) + np.linspace(-1, 1, len(shares)))
+    disturbed = shares * np.exp(
+        np.random.default_rng(0).normal(size=len(shares)) + np.linspace(-1, 1, len(shares))
+    )
     again, second_error = _settled(rates, disturbed, goal, effort)
     value = measure(shares)
     return value, 2 * max(error, second_error) + 10 * abs(measure(again) / value - 1)

@@ -50,7 +50,9 @@ def mean_lifetime(flow: Flow, effort: Effort) -> WithError:
         parts = [[flow.rates, flow.loss[:, None]], [flow.initial[None] / flow.initial.sum(), None]]
         renewed = sparse.block_array(parts, format="csr")
         renewed.indptr, renewed.indices = renewed.indptr.astype(np.int32), renewed.indices.astype(np.int32)
-        return by_aggregation(renewed, lambda shares: flow.initial.sum() * shares[:-1].sum() / shares[-1], effort)
+        return by_aggregation(
+            renewed, lambda shares: flow.initial.sum() * shares[:-1].sum() / shares[-1], effort
+        )
 
     mean, error = _by_cheaper_way(flow, eliminate, aggregate, bracket(), effort)
     return mean / unit, error
