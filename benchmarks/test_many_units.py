@@ -1,5 +1,7 @@
 """Many like units that share a load, on 100 times."""
 
+import timeit
+
 import numpy as np
 import pytest
 from scipy.special import gammainc
@@ -42,7 +44,7 @@ def test_one_out_of_twenty_against_repyability(compare):
     assert own_error < 1e-8
     assert peer_error < 1e-2
     note = f"relative error {own_error:.0e} in both tails; the peer's absolute error is {peer_error:.0e}"
-    compare("1 out of 20 like Weibull units", ours, {"RePyability": theirs}, faster=3, note=note)
+    compare("1 out of 20 like Weibull units", ours, {"RePyability": theirs}, faster=30, note=note)
 
 
 def test_the_cost_grows_about_linearly(compare):
@@ -59,8 +61,34 @@ def test_the_cost_grows_about_linearly(compare):
     compare("50 out of 100 like units", solver(100), {"5 out of 10": solver(10)}, within=20)
 
 
+def test_200_units_against_20(compare):
+    def solver(n):
+        group = weibull_group(n, n // 2)
+        t = times_for(group)
+        assert rf.solve(group, t).error.max() <= 1e-8
+        return lambda: rf.solve(group, t, threads=1)
+
+    compare("100 out of 200 like units", solver(200), {"10 out of 20": solver(20)}, within=12)
+
+
+def test_the_slowest_of_random_ordinary_groups(compare, request, monkeypatch):
+    monkeypatch.syspath_prepend(request.config.rootpath / "tests")
+    from solvers.ordinary import TIMES, ordinary_group
+
+    def solver(seed):
+        return lambda: rf.solve(ordinary_group(seed)[1], TIMES, threads=1)  # A new life needs a new table.
+
+    seeds = range(1 if request.config.getoption("--smoke") else 40)
+    ranked = sorted(seeds, key=lambda seed: timeit.timeit(solver(seed), number=1))
+    slowest, median = ranked[-1], ranked[len(ranked) // 2]
+    work, note = "the slowest of 40 ordinary groups", ordinary_group(slowest)[0]
+    compare(work, solver(slowest), {"the median": solver(median)}, within=100, note=note)
+
+
 def test_peak_memory(peak_memory):
     code = """
+import timeit
+
 import numpy as np, relframe as rf
 for n, k in [(20, 1), (100, 50)]:
     group = rf.model("load_sharing", n=n, k=k, life=rf.Weibull(2, 1000), exponent=1.5)

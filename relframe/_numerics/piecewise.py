@@ -29,13 +29,12 @@ _MIN_WIDTH = 2e3 * EPSILON  # in a narrower piece the nodes would round together
 class Sampled(NamedTuple):
     """Functions' values (function, piece, node), and the places to which rounding has moved the nodes.
 
-    `tolerance` is the absolute error allowed in each piece, and `bias` is added to the one reported.
+    `tolerance` is the absolute error allowed in each piece.
     """
 
     values: Array
     places: Array | None
     tolerance: Number
-    bias: Number = 0.0
 
 
 # Takes each piece's owner, and nodes (piece, node).
@@ -70,7 +69,7 @@ def _fit_once(sample: _Sample, owner: Index, low: Array, high: Array, unit: floa
     grain = EPSILON * (unit + np.abs(nodes))
     inset = np.minimum(8 * grain, half / 100)
     inside = np.clip(nodes, centre - half + inset, centre + half - inset)
-    sampled, places, tolerance, bias = sample(owner, inside)
+    sampled, places, tolerance = sample(owner, inside)
     middle = sampled[..., len(_NODES) // 2, None]
     values = sampled = sampled - middle
     for _ in range(0 if places is None else _MOVES):
@@ -83,7 +82,7 @@ def _fit_once(sample: _Sample, owner: Index, low: Array, high: Array, unit: floa
     rows = series @ _TO_ROW
     rows[..., :1], rows[..., 1:2] = centre, 1 / half
     rows[..., 2:3] += middle
-    return Pieces(owner, low, high, rows, error + bias), (error / (tolerance + 2 * rounding)).max(axis=0)
+    return Pieces(owner, low, high, rows, error), (error / (tolerance + 2 * rounding)).max(axis=0)
 
 
 def fit(

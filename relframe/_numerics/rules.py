@@ -16,18 +16,15 @@ class ClenshawCurtis:
     nodes, weights : array (node,)
     to_series : array (term, node)
         From values to Chebyshev coefficients.
-    caution : float
-        The error of an integral, as a multiple of the last four coefficients. 2 holds even at a kink.
     """
 
-    def __init__(self, degree: int, caution: float = 2.0) -> None:
+    def __init__(self, degree: int) -> None:
         order = np.arange(degree + 1)
         halved = np.where(order % degree == 0, 0.5, 1.0)
         angles = np.outer(order, degree - order) % (2 * degree) * (np.pi / degree)
         self.to_series = np.cos(angles) * np.outer(halved, halved) * (2 / degree)
         self.nodes = np.sin(order * (np.pi / degree / 2)) ** 2
         self.weights = 1 / (1.0 - order[::2] ** 2) @ self.to_series[::2]
-        self.caution = caution
 
     def slopes(self) -> Array:
         """Return the matrix (node, node) from values to their slopes."""
@@ -39,8 +36,8 @@ class ClenshawCurtis:
         return np.einsum("...n,n->...", values, self.weights)
 
     def error(self, values: Array) -> Array:
-        """Estimate the error of `integral`."""
-        return self.caution * np.abs(np.einsum("...n,tn->...t", values, self.to_series[-4:])).sum(axis=-1)
+        """Estimate the error of `integral`, by a rule that holds even at a kink."""
+        return 2 * np.abs(np.einsum("...n,tn->...t", values, self.to_series[-4:])).sum(axis=-1)
 
 
 class Radau:

@@ -277,10 +277,3 @@ class Fixed(Distribution):
 
     def scaled(self, factor: Number) -> Distribution:
         return self if np.all(np.greater(factor, 0)) else super().scaled(factor)
-
-
-def counted_from(life: Distribution, age: float) -> tuple[Distribution, float]:
-    """Return a life and what to add to a time since `age` to look it up, without rounding if possible."""
-    if type(life) is Weibull and life.location >= age:
-        return Weibull._unchecked(shape=life.shape, scale=life.scale, location=life.location - age), 0.0
-    return life, age

@@ -88,7 +88,9 @@ cdef class Walks:
             raise MemoryError
         self.buffers, self.lives, self.size = kept, lives, lives.size
         for design in range(lives.size):
-            self.designs[design] = rf_design(lives.at(design), factors + design * states, at_zero[design], NULL)
+            self.designs[design] = rf_design(
+                lives.at(design), factors + design * states, at_zero[design], NULL
+            )
 
     def __dealloc__(self):
         cdef rf_series *series

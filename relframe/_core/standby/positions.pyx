@@ -74,7 +74,8 @@ cdef class Positions:
             raise MemoryError
         self.stage_count = lives.size * each
         for design in range(lives.size):
-            self.designs[design].lives, self.designs[design].starts = lives.at(design), chances + design * spares
+            self.designs[design].lives = lives.at(design)
+            self.designs[design].starts = chances + design * spares
             self.designs[design].stages = self.stages + design * each
 
     def __dealloc__(self):

@@ -22,7 +22,7 @@ class CountedChain(Chain):
 
 def working_in(chain: Chain) -> Array:
     """Return how many blocks are up in each state."""
-    return chain.working if isinstance(chain, CountedChain) else 1.0 - chain.down
+    return chain.working if isinstance(chain, CountedChain) else np.where(chain.down, 0.0, 1.0)
 
 
 def _moved(counts: tuple[int, ...], source: int | None, target: int) -> tuple[int, ...]:
@@ -38,7 +38,8 @@ def counted(block: Chain, copies: int, most_down: int) -> CountedChain | None:
         before, initial = initial, {}
         for counts, share in before.items():
             for state, own in block.initial.items():
-                initial[after] = initial.get(after := _moved(counts, None, state), 0.0) + share * own
+                after = _moved(counts, None, state)
+                initial[after] = initial.get(after, 0.0) + share * own
         if len(initial) * copies > _MAX_TRANSITIONS:
             return None
     states = list(initial)
@@ -50,9 +51,8 @@ def counted(block: Chain, copies: int, most_down: int) -> CountedChain | None:
             continue
         for move, (source, target) in moves:
             if counts[source]:
-                if (reached := index.setdefault(after := _moved(counts, source, target), len(states))) == len(
-                    states
-                ):
+                after = _moved(counts, source, target)
+                if (reached := index.setdefault(after, len(states))) == len(states):
                     states.append(after)
                 edges.append((number, reached, move, counts[source]))
         if len(edges) > _MAX_TRANSITIONS:

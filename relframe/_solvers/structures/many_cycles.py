@@ -4,6 +4,7 @@ The integral over one cycle changes smoothly with the cycle's number, so it is i
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _EULER_MACLAURIN = (1.0, -1 / 2, 1 / 12, 0.0, -1 / 720, 0.0, 1 / 30240, 0.0, -1 
 
 
 class Rhythm(NamedTuple):
-    """The period in which some missions repeat together, where their phases begin in it, and all other kinks."""
+    """A period in which some missions repeat together, where their phases begin, and all other kinks."""
 
     period: float
     offsets: Array
@@ -112,12 +113,12 @@ def _sums(first: int, end: int, values: Array, counts: Array) -> tuple[Array, Ar
 
 
 def integral_over_cycles(sample: CurveSampler, rhythm: Rhythm, t: Array, rtol: float) -> tuple[Array, Array]:
-    """Integrate a non-negative curve from 0 to rising times (time,). Return (time, point), with absolute errors."""
+    """Integrate a non-negative curve from 0 to rising times, as (time, point) with absolute errors."""
     whole = np.floor(t / rhythm.period)
     integral, error = _over_cycles(sample, rhythm, whole, np.maximum(t, whole * rhythm.period), rtol / 4)
     odd = np.floor(rhythm.others / rhythm.period)
     cuts = np.unique(np.minimum([0, *odd, *(odd + 1), whole[-1]], whole[-1])).astype(int).tolist()
-    runs = list(zip(cuts[:-1], cuts[1:], strict=True))
+    runs = list(pairwise(cuts))
     while runs:
         nodes = [_nodes_of(*run) for run in runs]
         cycles = np.concatenate(nodes)

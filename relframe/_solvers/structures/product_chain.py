@@ -80,7 +80,7 @@ def as_chain(life: Distribution) -> Chain:
 def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal: bool = False) -> Works:
     """Append the independent chains and missions that a problem is made of.
 
-    With `lump`, like blocks become one chain. It ends at the problem's failure if that `is_fatal` to the system.
+    With `lump`, like blocks become one chain, which ends at the problem's failure if that `is_fatal`.
     """
     if isinstance(problem, SingleLife):
         problem = as_chain(problem.life)
@@ -99,7 +99,7 @@ def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal
             _like_blocks(block, copies, len(blocks) - k if is_fatal else copies, chains)
             for block, copies in Counter(blocks).items()
         ]
-        return lambda up: 1.0 * (sum(part(up) for group in groups for part in group) >= k)
+        return lambda up: np.where(sum(part(up) for group in groups for part in group) >= k, 1.0, 0.0)
     is_fatal &= isinstance(logic, Threshold) and logic.k == len(blocks)
     parts = [flatten(block, chains, lump=lump, is_fatal=is_fatal) for block in blocks]
 

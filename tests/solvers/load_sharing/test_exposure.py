@@ -135,10 +135,28 @@ def test_times_far_out_need_no_work_and_raise_no_warning():
     assert not result.pdf.any()
 
 
-def test_a_hazard_out_of_reach_is_estimated_with_a_warning():
-    with pytest.warns(rf.AccuracyWarning, match="hazard"):
-        result = rf.solve(group(n=8, life=WEIBULL, exponent=1.5), 1e8, measures=["hazard"])
-    assert result.hazard == pytest.approx(8 * WEIBULL.hazard(1e8), rel=1e-3)
+def test_a_hazard_out_of_reach_is_nan_and_spoils_no_other_time():
+    model = group(n=8, life=WEIBULL, exponent=1.5)
+    with pytest.warns(rf.AccuracyWarning, match="hazard at t=100000000 could not be computed"):
+        result = rf.solve(model, [900, 1e8], measures=["hazard", "reliability", "error"])
+    assert np.isnan(result.hazard[1])
+    assert (result.reliability[1], result.error[1]) == (0, np.inf)
+    np.testing.assert_allclose(result.hazard[0], rf.solve(model, 900).hazard, rtol=1e-8)
+
+
+def test_the_hazard_long_after_the_reliability_has_underflowed():
+    total, t = rf.Gamma(6 * 1.5, 10 / 6), np.array([3e3, 2e5])
+    result = rf.solve(group(n=6, life=rf.Gamma(1.5, 10), exponent=1), t, measures=["hazard"])
+    np.testing.assert_allclose(result.hazard, total.hazard(t), rtol=1e-8)
+
+
+def test_a_rising_density_is_not_spoilt_by_its_images():
+    # The density is the slope of the unreliability, whichever contour gives it.
+    model, step = group(n=10, k=3, life=WEIBULL, exponent=1.5), 1e-3
+    failed = rf.solve(model, 10 * np.exp([-step, 0, step]), rtol=1e-10).unreliability.values
+    slope = np.log(failed[2] / failed[0]) / (2 * step) * failed[1] / 10
+    for rtol in (1e-7, 1e-8, 1e-9):
+        np.testing.assert_allclose(rf.solve(model, 10, measures=["pdf"], rtol=rtol).pdf, slope, rtol=2e-7)
 
 
 def test_a_sweep_equals_a_loop_and_the_time_unit_does_not_matter():

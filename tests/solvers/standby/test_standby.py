@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import quad
 from solvers.closed_forms import assert_same, assert_within_error, curves_of, independent
 
@@ -105,3 +106,68 @@ def test_several_positions_share_warm_spares():
 def test_a_cold_spare_keeps_its_failure_free_period():
     model = standby(n=2, active=rf.Weibull(2, 1, 0.5), switch=0.9)
     assert_same(model, model, [0.3, 0.7, 1.2, 6], rtol=2e-8, methods=("one_spare", "renewal"))
+
+
+def test_a_late_time_spoils_no_earlier_one():
+    t, total = np.array([5000, 9000, 13_000, 17_900, 1e9]), stats.irwinhall(3, scale=6000)
+    expected = {"unreliability": total.cdf(t), "reliability": total.sf(t), "pdf": total.pdf(t)}
+    assert_within_error(standby(n=3, active=stats.uniform(0, 6000)), t, expected)
+
+
+def test_every_vector_path_adds_up_unlike_gamma_lives(every_simd_path):
+    total = rf.Gamma(0.6 + 2 + 4.5, 3)
+    t = total.inverse_cumulative_hazard(np.array([1e-30, 0.5, 200]))
+    model = standby(units=[rf.Gamma(shape, 3) for shape in (0.6, 2, 4.5)])
+    assert assert_within_error(model, t, curves_of(total, t)).attrs["method"] == "renewal"
+
+
+@pytest.mark.parametrize(
+    "life", [rf.Weibull(0.5, 1, 0.3), rf.Weibull(3, 1), rf.PiecewiseHazard([0, 1], [2, 0.5])]
+)
+def test_several_positions_with_hot_spares_are_independent_units(life):
+    t = life.inverse_cumulative_hazard(np.array([1e-4, 0.7, 9]))
+    assert_within_error(
+        standby(n=8, k=3, active=life, dormant=life), t, independent(life, 8, 3, t), method="renewal"
+    )
+
+
+@pytest.mark.parametrize("retry", [False, True])
+@pytest.mark.parametrize("dormant", [None, rf.Exponential(0.4)])
+@pytest.mark.parametrize(("k", "method"), [(1, "renewal"), (2, "start_outcomes"), (3, "renewal")])
+def test_unlike_units_agree_with_their_chain(k, method, dormant, retry):
+    units = [rf.Exponential(rate) for rate in (1, 2.5, 0.6, 4)]
+    model = standby(units=units, k=k, dormant=dormant, switch=0.8, retry=retry)
+    assert_same(model, model, [0, 1e-4, 0.7, 9], methods=(method, "constant_rates"))
+
+
+def test_like_warm_spares_are_retried():
+    model = standby(n=7, k=3, active=rf.Exponential(2), dormant=rf.Exponential(0.3), switch=0.7, retry=True)
+    assert_same(model, model, [0, 1e-6, 0.5, 20], methods=("renewal", "constant_rates"))
+
+
+def test_a_warm_spare_that_is_oldest_if_it_starts_halfway():
+    # Where its starting age grows as fast as time, the density of the next call has a root's corner.
+    model = standby(n=3, active=stats.uniform(0, 9000), dormant=rf.Lognormal(10, 0.4))
+    t = [9500, 17_000, 18_500, 21_000]
+    nested = rf.solve(model, t, measures=["reliability"], method="few_spares", rtol=1e-7)
+    np.testing.assert_allclose(rf.solve(model, t).reliability, nested.reliability, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"n": 4, "k": 2, "active": rf.Normal(1, 1), "switch": 0.9},
+        {"n": 4, "k": 2, "active": rf.Weibull(0.7, 1, 0.4), "dormant": rf.Weibull(2, 3, 0.2), "switch": 0.9},
+        {
+            "units": [rf.Normal(1, 0.8), rf.Weibull(2, 1), rf.Normal(2, 2), rf.Gamma(2, 1)],
+            "k": 2,
+            "switch": 0.9,
+        },
+    ],
+)
+def test_awkward_lives_agree_with_simulation(parameters):
+    asked = {"t": [0.8, 1.5], "measures": ["unreliability"]}
+    sampled = rf.solve(standby(**parameters), method="simulation", rtol=0.01, **asked)
+    np.testing.assert_allclose(
+        rf.solve(standby(**parameters), **asked).unreliability, sampled.unreliability, rtol=0.015
+    )

@@ -5,7 +5,7 @@ The nodes are Leja's, so each new one lies where the last polynomial is least su
 
 from collections.abc import Callable
 from functools import cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -72,7 +72,7 @@ class CurveFit:
     def _fit(self, known: Array) -> None:
         self.series = np.einsum("tn,np->tp", _to_series(known.shape[1]), np.vstack(list(known)))
 
-    def _at(self, x: Array) -> list[Array]:
+    def _at(self, x: Array) -> list[Any]:
         return [
             chebyshev.chebval(x, each, tensor=False) for each in (self.series, chebyshev.chebder(self.series))
         ]

@@ -1,4 +1,4 @@
-"""The steady state of a stiff chain, by multilevel aggregation (Horton and Leutenegger). It never subtracts."""
+"""The steady state of a stiff chain, by multilevel aggregation. It never subtracts."""
 
 from collections.abc import Callable
 
@@ -30,7 +30,7 @@ def _cycle(rates: csr_array, shares: Array) -> Array:
     inflows, exits = rates.T.tocsr(), rates @ np.ones(len(shares))
     shares = _smoothed(inflows, exits, shares)
     number = aggregates(rates)
-    totals = np.bincount(number, shares)
+    totals = np.bincount(number, shares).astype(float)
     within = shares / totals[number]
     source, target = np.repeat(number, np.diff(rates.indptr)), number[rates.indices]
     flows, leaves = np.repeat(within, np.diff(rates.indptr)) * rates.data, source != target
@@ -41,7 +41,8 @@ def _cycle(rates: csr_array, shares: Array) -> Array:
 
 def _settled(rates: csr_array, shares: Array, goal: float, effort: Effort) -> tuple[Array, float]:
     """Cycle until no probability is to change by more than the goal, or until that proves too slow."""
-    changes, error = [], np.inf
+    changes: list[float] = []
+    error = np.inf
     while len(changes) < _MAX_CYCLES and effort.left > 0:
         shares, before = _cycle(rates, shares), shares
         effort.spend(_WORK_PER_ENTRY * rates.nnz)

@@ -109,7 +109,7 @@ def _by_cheaper_way(
     bounds: Iterator[tuple[float, float]],
     effort: Effort,
 ) -> WithError:
-    """Try a cheap elimination, some sweeps, aggregation, any elimination, and more sweeps, until one succeeds."""
+    """Try in turn: a cheap elimination, some sweeps, aggregation, any elimination, and more sweeps."""
     rtol = effort.request.rtol
     is_small = flow.entries < _SMALL_CHAIN
     elimination = Elimination.plan(flow, effort) if is_small else None
