@@ -20,13 +20,17 @@ BY_LOAD = [[W(2 + 0.2 * i - 0.1 * j, (9000 + 500 * i) / (1 + j)) for j in range(
 WARM = dict(dormant=W(1.5, 20_000), switch=0.98)
 
 def drawn(low, high, count=24):
-    return rf.axis("design", np.arange(count)).copy(data=np.random.default_rng(high).uniform(low, high, count))
+    values = np.random.default_rng(high).uniform(low, high, count)
+    return rf.axis("design", np.arange(count)).copy(data=values)
 
 def sharing(exponent=1.5, **parameters):
     return rf.model("load_sharing", exponent=exponent, **parameters)
 
 def standby(**parameters):
     return rf.model("standby", **parameters)
+
+def series(*blocks):
+    return rf.model("series", blocks=blocks)
 
 def solve(model, t=T, **options):
     with warnings.catch_warnings(action="ignore", category=rf.AccuracyWarning):
@@ -48,7 +52,7 @@ GROUPS = {
     "three cold units": "standby(n=3, active=W(1.5, 4000))",
     "three warm units": "standby(n=3, active=W(1.5, 4000), **WARM)",
     "two of four warm units": "standby(n=4, k=2, active=W(1.5, 6000), **WARM)",
-    "a plant": "rf.model('series', blocks=[sharing(n=4, life=W(2.2, 9000)), standby(n=3, active=W(1.5, 4000))])",
+    "a plant": "series(sharing(n=4, life=W(2.2, 9000)), standby(n=3, active=W(1.5, 4000)), W(1.2, 1e5))",
     "24 designs of three": "sharing(n=3, life=W(drawn(1.2, 3), 9000), exponent=drawn(1, 2))",
     "24 designs of six": "sharing(n=6, life=W(drawn(1.2, 3), 9000), exponent=drawn(1, 2))",
     "24 designs of three cold units": "standby(n=3, active=W(drawn(1.2, 3), 4000))",

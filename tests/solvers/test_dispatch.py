@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import relframe as rf
 from relframe._sweep.plan import make_plan
@@ -33,7 +32,8 @@ def test_a_costly_method_is_taken_when_no_other_can():
 
 def test_cost_decides_between_methods_that_can():
     assert [chosen(group(n=n, life=WEIBULL)) for n in (2, 3)] == ["nested", "exposure"]
-    assert [chosen(group(n=n, life=stats.uniform(0, 900))) for n in (3, 4)] == ["nested", "exposure"]
+    in_calendar_time = [group(n=n, life=WEIBULL, rule="calendar_time") for n in (3, 4)]
+    assert [*map(chosen, in_calendar_time)] == ["nested", "calendar_chain"]
 
 
 def test_exposure_is_not_left_to_a_sampler_that_refuses():

@@ -357,7 +357,7 @@ static Sum integrate(Solver *solver, int stage, const Start *start, double rtol,
         for (int q = 0; q < QUANTITIES; q++)
             total.error[q] += scale * piece->error[q] + is_unknown * total.value[q];
         if (is_typical && piece->span.kind != PANEL)
-            learn(here->guesses + piece->segment % GUESSES, piece, &total, rtol);
+            learn(here->guesses + piece->segment % GUESSES, piece, &allowed, rtol);
     }
     /* A term that is too small to show in the estimates may be altogether unresolved. */
     for (int q = 0; q < QUANTITIES; q++) total.error[q] += smaller(0.3 * allowed.value[q], total.value[q]);

@@ -57,7 +57,7 @@ def _shared_again(old: Any, new: Any, copies: dict[int, Any]) -> Any:
     if isinstance(old, dict):
         return {key: _shared_again(old[key], new[key], copies) for key in old}
     if isinstance(old, tuple | list):
-        return [_shared_again(*pair, copies) for pair in zip(old, new, strict=True)]
+        return type(old)(_shared_again(*pair, copies) for pair in zip(old, new, strict=True))
     return new
 
 

@@ -56,18 +56,6 @@ def dead_at_start(problem: LoadSharing | Standby | SpareSequence) -> str | None:
     return "a unit can be dead at t = 0" if can_be else None
 
 
-def has_corners(problem: LoadSharing) -> bool:
-    """Tell whether the density of a group's life has corners after its onset."""
-    assert not callable(problem.lives)
-    lives = [life for row in problem.lives for life in row]
-    # Like units use up their failure-free periods together.
-    onset = [
-        life.failure_free_period() if problem.is_alike else lives[0].failure_free_period() for life in lives
-    ]
-    periods = ([*life.kinks(), life.failure_free_period()] for life in lives)
-    return any(np.any(kink != start) for kinks, start in zip(periods, onset, strict=True) for kink in kinks)
-
-
 def kinds_of(problem: LoadSharing) -> list[Sequence[int]]:
     """Sort the units into interchangeable kinds."""
     if problem.is_alike:

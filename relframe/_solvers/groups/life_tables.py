@@ -8,7 +8,7 @@ import numpy as np
 
 from relframe._base import Array, Index, ModelError
 from relframe._core.lives.life import ROW, invert_rows
-from relframe._numerics.floats import HUGE, TINY, UNDERFLOW
+from relframe._numerics.floats import CERTAIN_FAILURE, HUGE, TINY, UNDERFLOW
 from relframe._numerics.piecewise import Pieces, Sampled, fit
 from relframe._numerics.ragged import Columns
 from relframe._parameters.spec import type_name
@@ -55,6 +55,15 @@ class LifeTable:
 
 
 _shared: dict[int, LifeTable] = {}
+_ending: dict[int, bool] = {}
+
+
+def surely_ends(life: Distribution) -> bool:
+    """Tell whether a life ends at every point. A method is chosen many times in a call, so this is kept."""
+    if (ends := _ending.get(id(life))) is None:
+        ends = _ending[id(life)] = bool(np.all(life.inverse_cumulative_hazard(CERTAIN_FAILURE) < HUGE))
+        weakref.finalize(life, _ending.pop, id(life), None)
+    return ends
 
 
 def table_of(life: Distribution) -> LifeTable:

@@ -7,11 +7,11 @@ import numpy as np
 from relframe._base import Array, WithError
 from relframe._core.load_sharing.exposure import NODES, Walks
 from relframe._core.load_sharing.nested import MAX_FAILURES as NESTED_FAILURES
-from relframe._numerics.floats import CERTAIN_FAILURE, HUGE, LATEST, cumulative_from
+from relframe._numerics.floats import LATEST, cumulative_from
 from relframe._numerics.rules import gauss, lagrange_basis
 from relframe._solvers.groups.compiled import CompiledGroup
 from relframe._solvers.groups.lattice import MAX_UNLIKE_UNITS, count_states, kinds_of, lattice_of, speeds
-from relframe._solvers.groups.life_tables import TABLE_REACH
+from relframe._solvers.groups.life_tables import TABLE_REACH, surely_ends
 from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.lifetime.mean import TAIL_SPANS, area_beyond
@@ -133,7 +133,7 @@ class Exposure(Method):
         if count_states(kinds, problem.failures) > _MAX_FAILURE_SETS:
             return f"the units have more than {_MAX_FAILURE_SETS} sets of failures"
         lives = (life for row in problem.lives for life in row)
-        if not all(np.all(life.inverse_cumulative_hazard(CERTAIN_FAILURE) < HUGE) for life in lives):
+        if not all(surely_ends(life) for life in lives):
             return "a unit may never fail"
         return None
 

@@ -114,8 +114,8 @@ def _solve_case(problem: SpareSequence, case: tuple[tuple[int, _Fate], ...], req
     active = [*problem.active[:k], *(problem.active[k + spare] for spare, _ in case)]
     group = SpareSequence(k, active, [problem.dormant[spare] for spare, _ in case])
     if any(fate == "stuck" for _, fate in case):
-        return request._remembered(
-            (id(problem), case), lambda: _BehindStuckSpares(group, request.size)
-        ).curves(request)
+        return request._remembered((problem, case), lambda: _BehindStuckSpares(group, request.size)).curves(
+            request
+        )
     # There a cold spare's life counts from t = 0 on, given that it gets so far.
     return solve_problem(as_load_sharing(group), request.derive(method="nested"))

@@ -8,11 +8,11 @@ from numpy.polynomial import chebyshev, legendre
 
 from relframe._base import CURVES, LIFETIME, Array, Number
 from relframe._core.standby.positions import FIT_NODES, RULE_NODES, Positions
-from relframe._numerics.floats import CERTAIN_FAILURE
 from relframe._numerics.rules import gauss
 from relframe._parameters.tree import same
 from relframe._solvers.dispatch import solve_problem
 from relframe._solvers.groups.compiled import CompiledGroup
+from relframe._solvers.groups.life_tables import surely_ends
 from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.method import Method, Request, Solution
@@ -92,7 +92,7 @@ class Renewal(Method):
         if problem.k > 1 and not all(same(spare, spares[0]) for spare in spares):
             return "several running units share unlike spares"
         for active, dormant in {tuple(map(id, spare)): spare for spare in spares}.values():
-            if not is_cold(dormant) and np.any(active.inverse_cumulative_hazard(CERTAIN_FAILURE) == np.inf):
+            if not is_cold(dormant) and not surely_ends(active):
                 return "a spare ages while it waits, but may never fail once it runs"
         return None
 

@@ -51,7 +51,7 @@ class SurvivorMethod(CompositeMethod):
 
     def _life(self, problem: Survivor, request: Request) -> Solution:
         rtol = max(request.rtol, 4 * _CURVE_ROUNDING)
-        finer = request.derive(rtol=max(rtol / 30, min(rtol, 1e-12)))
+        finer = request.derive(rtol=max(rtol / 30, min(rtol, 1e-12)), _depth=np.inf)
         now = problem.block.origin() + problem.age
         at = now + np.vstack([np.zeros((1, request.t.shape[1])), request.t])
         new = solve_problem(problem.block, finer.derive(t=at, measures=Hazards.needed_for(["hazard"])))

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 
 from relframe._base import CURVES, Array, run_parallel
+from relframe._core.lives.life import Lives
 from relframe._core.load_sharing.nested import PANEL_NODES, integrate
 from relframe._numerics.floats import TINY
 from relframe._numerics.rules import ClenshawCurtis
 from relframe._solvers.groups.answers import curves_from_answers, felt_error
 from relframe._solvers.groups.packing import pack_lives
-from relframe._solvers.load_sharing.nested.families import families_of
+from relframe._solvers.load_sharing.nested.families import Families, families_of
 from relframe._solvers.load_sharing.nested.interpolation import MAX_RATIO, MIN_TIMES, CurveFit
 from relframe._solvers.method import Request, Solution
 from relframe.problems import LoadSharing
@@ -26,8 +27,12 @@ class PackedGroup:
     """A chunk of load-sharing groups, packed for the kernel."""
 
     def __init__(self, problem: LoadSharing, request: Request) -> None:
-        self.request, self.families = request, families_of(problem)
-        self.lives = pack_lives(self.families.lives, request.size)
+        def pack() -> tuple[Families, Lives]:
+            families = families_of(problem)
+            return families, pack_lives(families.lives, request.size)
+
+        self.request = request
+        self.families, self.lives = request._remembered((problem, request.size), pack)
         # Each time starts from the nodes of the one before, so the blocks must not depend on the threads.
         self._block = 512 if problem.failures < 3 else 16 if problem.failures == 3 else 4
         self.fit: CurveFit | None = None

@@ -2,7 +2,6 @@
 
 from relframe._base import CURVES, MAX_UNITS
 from relframe._core.load_sharing.nested import MAX_FAILURES
-from relframe._solvers.groups.lattice import has_corners
 from relframe._solvers.load_sharing.nested.curves import PackedGroup
 from relframe._solvers.load_sharing.nested.families import tracked_units
 from relframe._solvers.load_sharing.nested.mean import mean_of_group
@@ -23,16 +22,15 @@ def _work(problem: LoadSharing) -> int:
 
 
 def _is_quicker_by_state(problem: LoadSharing) -> bool:
-    """Tell whether a method that follows states, not orders, suits. Corners slow `exposure` down."""
+    """Tell whether a method that follows states, not orders, suits."""
     if callable(problem.lives) or problem.failures < 3 or problem.rule == "continuous_hazard":
         return False
     lives = [life for row in problem.lives for life in row]
     has_common_factor = len(lives) == len(problem.lives) and problem.n <= _MAX_UNITS_BY_SUBSETS
-    if not (problem.is_alike or has_common_factor):
-        return False
-    if problem.rule == "calendar_time":
-        return problem.failures == MAX_FAILURES and not any(life.kinks() for life in lives)
-    return problem.failures == MAX_FAILURES or not has_corners(problem)
+    is_smooth_and_deep = problem.failures == MAX_FAILURES and not any(life.kinks() for life in lives)
+    return (problem.is_alike or has_common_factor) and (
+        problem.rule == "equivalent_time" or is_smooth_and_deep
+    )
 
 
 class Nested(Method):
