@@ -41,7 +41,8 @@ static inline int rf_is_met(const rf_answer *answer, const rf_goal *goal) {
     return answer->density_error + answer->error <= 0.7 * goal->rtol;
 }
 
-/* Of a cumulative hazard that is known only to be above `least`, give a guess that does not round that away. */
+/* Of a cumulative hazard that is known only to be above `least`, give a guess that does not round that away.
+ */
 static inline rf_answer rf_beyond(double least, double guess, double hazard) {
     guess = smaller(larger(guess, least + 1), 1e300);
     return (rf_answer){guess, smaller(guess - least, (1 - 1e-9) * guess), hazard, INFINITY};

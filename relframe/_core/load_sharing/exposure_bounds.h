@@ -8,7 +8,8 @@ enum { MAX_BOUNDS = 2400 };
 /* Bounds are sought until they are this far above the best on each side, and this close together near it. */
 #define BOUND_REACH 14.0
 #define BOUND_STEP 3.5
-/* With powers of the time, the tilt is this over the time; and this many powers above the best bound the images. */
+/* With powers of the time, the tilt is this over the time; and this many powers above the best bound the
+ * images. */
 #define DAMPING 16.0
 #define SPARE_POWERS 28
 
@@ -33,7 +34,8 @@ static int best_bound(const Bounds *bounds, double t) {
     return best;
 }
 
-/* Return a tilt whose bound would tell more about a time, or NaN if those within `loss` of the best are dense. */
+/* Return a tilt whose bound would tell more about a time, or NaN if those within `loss` of the best are
+ * dense. */
 static double missing_tilt(const Bounds *bounds, double t, double loss, double first_guess) {
     const Line *lines = bounds->lines;
     int best = best_bound(bounds, t), last = bounds->count - 1;
@@ -49,7 +51,8 @@ static double missing_tilt(const Bounds *bounds, double t, double loss, double f
         /* The bounds are convex in the tilt, so the neighbours limit how far they can dip in between. */
         if (index) dip = (bound_at(bounds, index - 1, t) - here) / (low - lines[index - 1].slope) * width;
         if (index + 1 < last)
-            dip = smaller(dip, (bound_at(bounds, index + 2, t) - next) / (lines[index + 2].slope - high) * width);
+            dip = smaller(dip,
+                          (bound_at(bounds, index + 2, t) - next) / (lines[index + 2].slope - high) * width);
         if (fabs(next - here) < BOUND_STEP && dip < BOUND_STEP) continue;
         if (low && high) return copysign(sqrt(fabs(low)) * sqrt(fabs(high)), high);
         if (width * t > 3) return copysign(smaller(width / 3, larger(first_guess, 2) / t), low + high);
@@ -59,7 +62,8 @@ static double missing_tilt(const Bounds *bounds, double t, double loss, double f
 
 static void add_bound(Bounds *bounds, Line line) {
     int index = bounds->count++;
-    for (; index && bounds->lines[index - 1].slope > line.slope; index--) bounds->lines[index] = bounds->lines[index - 1];
+    for (; index && bounds->lines[index - 1].slope > line.slope; index--)
+        bounds->lines[index] = bounds->lines[index - 1];
     bounds->lines[index] = line;
 }
 
@@ -71,7 +75,8 @@ static double crossing(const Bounds *bounds, int index, int is_after, double los
     *gap = (Line){0, 0};
     for (int other = is_after ? 0 : index + 1; other < (is_after ? index : bounds->count); other++) {
         Line line = {bounds->lines[other].level - own.level, bounds->lines[other].slope - own.slope};
-        if (same_tail && (own.slope > 0 ? bounds->lines[other].slope < 0 : bounds->lines[other].slope > 0)) continue;
+        if (same_tail && (own.slope > 0 ? bounds->lines[other].slope < 0 : bounds->lines[other].slope > 0))
+            continue;
         double v = -(loss + line.level) / line.slope;
         if (is_after ? v < nearest : v > nearest) nearest = v, *gap = line;
     }
@@ -84,10 +89,12 @@ static int terms_for(double mean, double spread, double period, double first, do
     double shape = (mean / spread) * (mean / spread), step = 2 * M_PI * spread / period;
     double shield = M_PI * SHORTER * smaller(first / period, 0.5) / FILTER_RANGE;
     /* A heavy tail widens the spread, but leaves the body as narrow as it was. */
-    for (int terms = PROBES * (int)smaller(2 + period / first, 1e5);; terms += terms < 128 ? PROBES : terms / 32 * PROBES) {
+    for (int terms = PROBES * (int)smaller(2 + period / first, 1e5);;
+         terms += terms < 128 ? PROBES : terms / 32 * PROBES) {
         double wave = step * terms, plain = -shape / 2 * log1p(0.5 * wave * wave / shape);
         double filtered = -shape / 2 * log1p(wave * wave / 16 / shape) - shield * shield * terms * terms;
-        if (smaller(plain, shape < 30 && terms >= 40 ? filtered : 0) < log_tolerance || terms > 1e5) return terms;
+        if (smaller(plain, shape < 30 && terms >= 40 ? filtered : 0) < log_tolerance || terms > 1e5)
+            return terms;
     }
 }
 
@@ -100,19 +107,23 @@ static Contour contour_through(const Bounds *bounds, int index, double first, do
     contour.low = smaller(first, larger(crossing(bounds, index, 0, loss + 2, 0, &gap), 0));
     contour.high = larger(last, crossing(bounds, index, 1, loss + 2, 0, &gap));
     /* A normal law's bound is 2 above the best at two standard deviations. */
-    double early = larger(crossing(bounds, index, 0, 2, 0, &gap), 0), late = crossing(bounds, index, 1, 2, 0, &gap);
+    double early = larger(crossing(bounds, index, 0, 2, 0, &gap), 0),
+           late = crossing(bounds, index, 1, 2, 0, &gap);
     double spread = (late - early) / 4, start = crossing(bounds, index, 0, -log_tolerance, 1, contour.images);
     double end = crossing(bounds, index, 1, -log_tolerance, 1, contour.images + 1);
     if (!contour.is_late || contour.in_logs) start = larger(start, 0);
     contour.period = larger(end - first, last - start) + spread / 2;
-    contour.terms = contour.period < INFINITY && spread > 0
-                        ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance - 0.5)
-                        : 1000000;
+    contour.terms =
+        contour.period < INFINITY && spread > 0
+            ? terms_for((early + late) / 2, spread / 1.15, contour.period, first, log_tolerance - 0.5)
+            : 1000000;
     return contour;
 }
 
-/* Of the bounds that lose little at `last`, return the one that needs few terms and serves the most before it. */
-static int suited_bound(const Bounds *bounds, double last, double loss, double log_tolerance, double most_terms) {
+/* Of the bounds that lose little at `last`, return the one that needs few terms and serves the most before
+ * it. */
+static int suited_bound(const Bounds *bounds, double last, double loss, double log_tolerance,
+                        double most_terms) {
     double least = bound_at(bounds, best_bound(bounds, last), last), fewest = most_terms;
     int chosen = -1;
     for (int index = 0; index < bounds->count; index++) {

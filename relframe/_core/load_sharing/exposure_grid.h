@@ -44,7 +44,8 @@ RF_INLINE int life_count(const Walk *walk) {
 static double next_cusp(const Walk *walk, double cusp) {
     double next = INFINITY;
     for (int kind = 0; walk->lattice->by_age && kind < walk->lattice->kinds; kind++)
-        if (walk->design->lives[kind].location > cusp) next = smaller(next, walk->design->lives[kind].location);
+        if (walk->design->lives[kind].location > cusp)
+            next = smaller(next, walk->design->lives[kind].location);
     return next;
 }
 
@@ -66,17 +67,21 @@ static double next_kink(const Walk *walk, double cusp, double z) {
 static double place_below(const Walk *walk, double cusp, double scale, double drop) {
     const rf_lattice *lattice = walk->lattice;
     const rf_life *lives = walk->design->lives;
-    double log_units = log(lattice->units), y = log(smaller(scale / walk->leverage, next_cusp(walk, cusp) - cusp));
+    double log_units = log(lattice->units),
+           y = log(smaller(scale / walk->leverage, next_cusp(walk, cusp) - cusp));
     double place = INFINITY;
     drop += log_units;
     for (const rf_life *life = lives; life < lives + life_count(walk); life++) {
         double level = smaller(rf_log_cumulative(life, vset(smaller(y, LAST_PLACE)))[0], -log_units);
         double age = cusp - life->location;
         if (!lattice->by_age)
-            place = smaller(place, cusp > 0 ? smaller(log(cusp), log(scale * rf_hazard(lives, vset(0))[0])) - drop
-                                            : larger(level, -2 * RF_UNDERFLOW) - drop);
-        else if (age > 0) place = smaller(place, smaller(y, log(age) - COARSE_BELOW) - drop);
-        else if (age == 0) place = smaller(place, rf_log_age(life, vset(level - drop))[0]);
+            place =
+                smaller(place, cusp > 0 ? smaller(log(cusp), log(scale * rf_hazard(lives, vset(0))[0])) - drop
+                                        : larger(level, -2 * RF_UNDERFLOW) - drop);
+        else if (age > 0)
+            place = smaller(place, smaller(y, log(age) - COARSE_BELOW) - drop);
+        else if (age == 0)
+            place = smaller(place, rf_log_age(life, vset(level - drop))[0]);
     }
     return smaller(larger(place, -1e4), LAST_PLACE - 1);
 }
@@ -130,7 +135,8 @@ static int add_stretch(Walk *walk, Grid *grid, const Samples *batch, double end,
         }
         if (taken == BATCH - 2) taken++;
         for (int at = 1; at <= taken; at++) {
-            if (!add_point(walk, grid, cusp, reaches_end && at == BATCH - 1 ? end : from + at * width)) return 0;
+            if (!add_point(walk, grid, cusp, reaches_end && at == BATCH - 1 ? end : from + at * width))
+                return 0;
             if (least_cumulative(walk, batch, at) > grid->reached) return 0;
         }
         *step = larger(width * smaller(larger(0.8 / worst, 0.2), 3), MIN_CELL);

@@ -24,7 +24,9 @@ typedef struct {
     ptrdiff_t count;
 } Solver;
 
-RF_INLINE double delay_at(const Solver *solver, ptrdiff_t index) { return solver->t[index] - solver->walk.onset; }
+RF_INLINE double delay_at(const Solver *solver, ptrdiff_t index) {
+    return solver->t[index] - solver->walk.onset;
+}
 
 static double survey_tilt(Solver *solver, double tilt) {
     Target target = {tilt, 0, {0, NOTHING}};
@@ -38,7 +40,8 @@ static void prepare_tilts(Solver *solver, double scale, double depth) {
     int suits = grid->scale <= scale && depth <= grid->depth && grid->depth <= 16 * depth;
     if (bounds->count && !bounds->in_logs && suits && bounds->count < MAX_BOUNDS - 200) return;
     build_grid(&solver->walk, grid, scale / 20, 1.2 * depth, 0);
-    bounds->count = 0, bounds->in_logs = 0, bounds->log_mass = survey_tilt(solver, 0) + solver->walk.design->dead;
+    bounds->count = 0, bounds->in_logs = 0,
+    bounds->log_mass = survey_tilt(solver, 0) + solver->walk.design->dead;
     add_bound(bounds, (Line){-solver->walk.design->dead, 0});
 }
 
@@ -79,8 +82,8 @@ static double survey_powers(Solver *solver, double t, double depth) {
     return NAN;
 }
 
-/* Bound the images of the density by a higher power, and lengthen the period to suit. Return the logarithm of the
- * density's transform. */
+/* Bound the images of the density by a higher power, and lengthen the period to suit. Return the logarithm of
+ * the density's transform. */
 static double survey_density(Solver *solver, Contour *contour, double first, double tolerance) {
     Target higher = {contour->tilt, contour->powers + SPARE_POWERS, {0, NOTHING}};
     double moment = run_survey(&solver->walk, &solver->grid, &solver->survey, &higher);
@@ -89,7 +92,8 @@ static double survey_density(Solver *solver, Contour *contour, double first, dou
     double level = moment - own + lgamma(higher.powers + 1) - lgamma(contour->powers + 1);
     double longer = larger((exp((level - log(tolerance)) / SPARE_POWERS) - first) / contour->period, 1);
     contour->of_density = (Line){level, -SPARE_POWERS};
-    if (longer < 8) contour->period *= longer, contour->terms = PROBES * (int)ceil(contour->terms * longer / PROBES);
+    if (longer < 8)
+        contour->period *= longer, contour->terms = PROBES * (int)ceil(contour->terms * longer / PROBES);
     return own;
 }
 
@@ -99,7 +103,8 @@ static double survey_contour(Solver *solver, Contour *contour, double first, dou
     *target = (Target){contour->tilt, contour->powers, {0, NOTHING}};
     if (contour->in_logs) {
         Target tail = {contour->tilt, contour->powers, {NOTHING, 0}};
-        double density = solver->goal->wants_hazard ? survey_density(solver, contour, first, tolerance) : NOTHING;
+        double density =
+            solver->goal->wants_hazard ? survey_density(solver, contour, first, tolerance) : NOTHING;
         target->log_weights[DENSITY] = density > NOTHING ? -density : NOTHING;
         target->log_weights[TAIL] = -run_survey(&solver->walk, &solver->grid, &solver->survey, &tail);
     }
@@ -117,25 +122,31 @@ static int offer_to_all(Solver *solver, Series *series, ptrdiff_t last) {
         rf_answer *answer = solver->answers + index;
         if (solver->ways[index] == WAYS || t < series->contour.low) continue;
         double share = offer_series(series, t, solver->walk.design->dead, solver->goal, answer);
-        if (rf_is_met(answer, solver->goal)) solver->ways[index] = WAYS;
-        else if (index == last) truncated = share > 0.5;
+        if (rf_is_met(answer, solver->goal))
+            solver->ways[index] = WAYS;
+        else if (index == last)
+            truncated = share > 0.5;
         if (should_stop(&solver->walk, 100 + 3 * series->contour.terms)) break;
     }
     return truncated;
 }
 
-RF_INLINE int more_terms(int terms) { return terms < 128 ? (terms / 2 + terms + 7) / PROBES * PROBES : 2 * terms; }
+RF_INLINE int more_terms(int terms) {
+    return terms < 128 ? (terms / 2 + terms + 7) / PROBES * PROBES : 2 * terms;
+}
 
 /* Find a contour's series, with more terms until the last of its times has enough. */
 static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t last, double tolerance) {
     March *march = &solver->march;
     rf_design *design = solver->walk.design;
     int most = solver->walk.lattice->max_terms;
-    double total = survey_contour(solver, &contour, delay_at(solver, first), tolerance), emphasis[PROBES], errors[PROBES];
+    double total = survey_contour(solver, &contour, delay_at(solver, first), tolerance), emphasis[PROBES],
+           errors[PROBES];
     /* Each coefficient is the exponential of a sum of about this size. */
     double size = 10 + fabs(contour.tilt) * delay_at(solver, last) + contour.powers;
     if (!contour.in_logs) size += fabs(total);
-    for (; total == total && contour.terms <= most; contour.terms = (int)smaller(more_terms(contour.terms), most)) {
+    for (; total == total && contour.terms <= most;
+         contour.terms = (int)smaller(more_terms(contour.terms), most)) {
         march->blocks = contour.terms / PROBES, march->period = contour.period;
         for (int probe = 0; probe < PROBES; probe++)
             emphasis[probe] = contour.terms < 40 ? 1 : filter_at((probe - 1.) / PROBES);
@@ -147,7 +158,8 @@ static void invert(Solver *solver, Contour contour, ptrdiff_t first, ptrdiff_t l
         if (contour.terms < most) continue;
         /* No other contour would do better beside a corner. */
         for (ptrdiff_t index = first; index <= last; index++)
-            if (offer_series(series, delay_at(solver, index), design->dead, solver->goal, solver->answers + index) > 0.9)
+            if (offer_series(series, delay_at(solver, index), design->dead, solver->goal,
+                             solver->answers + index) > 0.9)
                 solver->ways[index] = WAYS;
         return;
     }
@@ -162,7 +174,8 @@ static void answer_beyond(Solver *solver, ptrdiff_t index, double least) {
 }
 
 /* Survey a time. Tell whether that leaves something to invert, and not a tail that is out of reach. */
-static int survey_time(Solver *solver, ptrdiff_t index, int way, double loss, double *depth, double floor[2]) {
+static int survey_time(Solver *solver, ptrdiff_t index, int way, double loss, double *depth,
+                       double floor[2]) {
     double t = delay_at(solver, index), hazard, deepest = smaller(solver->goal->depth, MAX_DEPTH);
     double likely = staying(&solver->walk, t, &hazard), least;
     floor[0] = -RF_UNDERFLOW - 20 - larger(-log(t), 0), floor[1] = -1.05 * deepest - 10;
@@ -179,6 +192,9 @@ static int survey_time(Solver *solver, ptrdiff_t index, int way, double loss, do
             return 0;
         }
         if (least >= cut) return floor[1] = cut, 1;
+        int is_hopeless =
+            likely > 10 * MAX_DEPTH && solver->walk.lattice->kinds == 1 && solver->grid.reached < INFINITY;
+        if (is_hopeless && cut < -RF_UNDERFLOW - 20) deepest = RF_UNDERFLOW, cut = floor[1];
         if (cut == floor[1]) break;
         *depth = smaller(larger(2 * *depth, smaller(likely, 64 * *depth)), deepest) + DEPTH_MARGIN + 20;
     }
@@ -191,9 +207,11 @@ static int survey_time(Solver *solver, ptrdiff_t index, int way, double loss, do
 static void serve(Solver *solver, ptrdiff_t last, int way) {
     Bounds *bounds = &solver->bounds;
     double rtol = larger(solver->goal->rtol, 1e-13), t = delay_at(solver, last), depth, floor[2];
-    /* A contour serves the times at which rounding, magnified by the loss against the best bound, is harmless. */
+    /* A contour serves the times at which rounding, magnified by the loss against the best bound, is
+     * harmless. */
     double loss = way >= OWN_TILT ? 2 : smaller(larger(log(rtol / 4e-11), 2), 8);
-    double tolerance = larger(smaller(rtol, 1e-5) * exp(-loss) / CAUTION / (way >= OWN_TILT ? 300 : 1), 2e-16);
+    double tolerance =
+        larger(smaller(rtol, 1e-5) * exp(-loss) / CAUTION / (way >= OWN_TILT ? 300 : 1), 2e-16);
     double log_tolerance = log(tolerance);
     solver->ways[last]++;
     if (way == SHARED_POWER && solver->answers[last].value < 0.5) return; /* no tail, heavy or not */
@@ -204,17 +222,21 @@ static void serve(Solver *solver, ptrdiff_t last, int way) {
     ptrdiff_t first = last;
     if (last && solver->ways[last - 1] == way && delay_at(solver, last - 1) > contour.low) {
         Line gap;
-        double slope = bounds->lines[chosen].slope, scale = solver->grid.scale, budget = larger(2.2 * contour.terms, 48);
+        double slope = bounds->lines[chosen].slope, scale = solver->grid.scale,
+               budget = larger(2.2 * contour.terms, 48);
         double early = larger(crossing(bounds, chosen, 0, loss, 0, &gap), t / 8);
         if (!bounds->in_logs) {
             survey_tilts(solver, early, loss, depth, floor);
-            if (solver->grid.scale != scale) add_bound(bounds, (Line){survey_tilt(solver, slope) - bounds->log_mass, slope});
+            if (solver->grid.scale != scale)
+                add_bound(bounds, (Line){survey_tilt(solver, slope) - bounds->log_mass, slope});
             for (chosen = 0; chosen + 1 < bounds->count && bounds->lines[chosen].slope != slope;) chosen++;
             early = larger(crossing(bounds, chosen, 0, loss, 0, &gap), early);
         }
         early = smaller(early, t);
         for (int round = 0; round < 8; round++, early += (t - early) / 6) {
-            for (first = last; first && solver->ways[first - 1] <= way && delay_at(solver, first - 1) >= early;) first--;
+            for (first = last;
+                 first && solver->ways[first - 1] <= way && delay_at(solver, first - 1) >= early;)
+                first--;
             contour = contour_through(bounds, chosen, delay_at(solver, first), t, loss, log_tolerance);
             if (contour.terms <= budget) break;
         }
@@ -222,11 +244,13 @@ static void serve(Solver *solver, ptrdiff_t last, int way) {
     invert(solver, contour, first, last, tolerance);
     /* A time that was missed by far, though within the bounds, needs another way and not another contour. */
     for (ptrdiff_t index = first; index < last; index++)
-        if (solver->ways[index] == way && (way >= OWN_TILT || solver->answers[last].error > 10 * solver->goal->rtol))
+        if (solver->ways[index] == way &&
+            (way >= OWN_TILT || solver->answers[last].error > 10 * solver->goal->rtol))
             solver->ways[index]++;
 }
 
-/* The density at the onset: 0 or NaN, which leaves the limit to the caller, unless units can be dead by then. */
+/* The density at the onset: 0 or NaN, which leaves the limit to the caller, unless units can be dead by then.
+ */
 static rf_answer at_onset(Solver *solver) {
     const Walk *walk = &solver->walk;
     const rf_lattice *lattice = walk->lattice;
@@ -238,7 +262,8 @@ static rf_answer at_onset(Solver *solver) {
     if (lattice->failures * least_shape > 1.001) return (rf_answer){0, 0, -INFINITY, 0};
     if (!walk->design->dead) return (rf_answer){0, 0, NAN, walk->onset ? INFINITY : 0};
     build_grid(&solver->walk, &solver->grid, INFINITY, DEPTH_MARGIN, 0), solver->bounds.count = 0;
-    for (int in = lattice->first_in[lattice->states]; !walk->failed && in < lattice->first_in[lattice->states + 1]; in++) {
+    for (int in = lattice->first_in[lattice->states];
+         !walk->failed && in < lattice->first_in[lattice->states + 1]; in++) {
         int edge = lattice->edge_in[in], state = lattice->source[edge];
         vd log_rate = log_failure(walk, &solver->grid.samples, 0, edge, 0) -
                       log_tick(walk, &solver->grid.samples, 0, state, solver->survey.log_factors[state]);

@@ -49,8 +49,8 @@ typedef struct {
     Samples samples[2];
     Step *steps;
     Term *terms;
-    Lanes *carried; /* (cell, block, part) */
-    Lanes *nodes;   /* (slot, node) */
+    Lanes *carried;                 /* (cell, block, part) */
+    Lanes *nodes;                   /* (slot, node) */
     double *log_scales, *log_sizes; /* (cell) */
     int *step_of;                   /* (cell) */
     void *memory;
@@ -84,7 +84,8 @@ RF_INLINE void integrate_halves(const rf_gauss *rule, const int count, vd *value
     }
     for (int i = 0; i < half; i++) {
         vd of_even = {0}, of_odd = *end + 0.5 * total;
-        for (int j = 0; j < half; j++) of_even += rule->even[i][j] * even[j], of_odd += rule->odd[i][j] * odd[j];
+        for (int j = 0; j < half; j++)
+            of_even += rule->even[i][j] * even[j], of_odd += rule->odd[i][j] * odd[j];
         values[i] = of_odd + of_even, values[count - 1 - i] = of_odd - of_even;
     }
     *end += total;
@@ -106,7 +107,8 @@ RF_INLINE void cross_by(March *march, const Step *step, const Term *terms, Phase
     }
     if (step->kept) end_re = step->kept * vload(from->re), end_im = step->kept * vload(from->im);
     if (step->slot < 0) {
-        for (int i = 0; i < count; i++) end_re += rule->weights[i] * re[i], end_im += rule->weights[i] * im[i];
+        for (int i = 0; i < count; i++)
+            end_re += rule->weights[i] * re[i], end_im += rule->weights[i] * im[i];
     } else {
         const Samples *samples = march->samples + check;
         const double *clock = samples->clock + clock_row(march->walk, samples, step->state);
@@ -126,17 +128,21 @@ RF_INLINE void cross_by(March *march, const Step *step, const Term *terms, Phase
         Lanes *nodes = march->nodes + (size_t)step->slot * NODES;
         for (int i = 0; i < count; i++) {
             vd cosine = phases->cosine[i], sine = phases->sine[i];
-            vstore(nodes[i].re, re[i] * cosine + im[i] * sine), vstore(nodes[i].im, im[i] * cosine - re[i] * sine);
+            vstore(nodes[i].re, re[i] * cosine + im[i] * sine),
+                vstore(nodes[i].im, im[i] * cosine - re[i] * sine);
         }
     }
     vstore(to->re, end_re), vstore(to->im, end_im);
 }
 
-static void cross(March *march, Step *step, const Term *terms, Phases *phases, int block, int part, int check) {
+static void cross(March *march, Step *step, const Term *terms, Phases *phases, int block, int part,
+                  int check) {
     Lanes *from = carried(march, step->cell, block, part), *to = block ? from : step->probes[check] + part;
     vd j = frequencies(march, block, part);
-    if (check) cross_by(march, step, terms, phases, j, from, to, 1);
-    else cross_by(march, step, terms, phases, j, from, to, 0);
+    if (check)
+        cross_by(march, step, terms, phases, j, from, to, 1);
+    else
+        cross_by(march, step, terms, phases, j, from, to, 0);
 }
 
 static void cross_all(March *march, int block, int part, int check) {
@@ -198,8 +204,10 @@ static void plan_panel(March *march, double place, double least) {
         int output = cell - march->cells, terms = 0;
         double log_scale = march->log_sizes[cell];
         march->step_of[cell] = -1;
-        if (output < 0) row = cell - (state = cell % states);
-        else row = last_row, state = states;
+        if (output < 0)
+            row = cell - (state = cell % states);
+        else
+            row = last_row, state = states;
         double importance = log_importance(march, cell, place);
         if (importance <= NOTHING) continue;
         for (int in = lattice->first_in[state]; output != TAIL && in < lattice->first_in[state + 1]; in++) {
@@ -230,8 +238,8 @@ static void plan_panel(March *march, double place, double least) {
     }
 }
 
-/* A clock leaps where a life has no hazard, and the nodes miss that. The main rule gets the missing time spread
- * over the panel. The check does not, so the panel shrinks until the place is known. */
+/* A clock leaps where a life has no hazard, and the nodes miss that. The main rule gets the missing time
+ * spread over the panel. The check does not, so the panel shrinks until the place is known. */
 static void spread_leaps(March *march, double width) {
     const double *weights = march->walk->lattice->rules->weights;
     for (int row = 0; row < march->walk->clocks; row++) {
@@ -278,7 +286,8 @@ static double probe_panel(March *march, double from, double to, double least, do
         sum += weight * fabs(step->probes[0]->re[0]);
         for (int part = 0; part < PARTS; part++) {
             const Lanes *main = step->probes[0] + part, *check = step->probes[1] + part;
-            sums[part] += weight * (vabs(vload(main->re) - vload(check->re)) + vabs(vload(main->im) - vload(check->im)));
+            sums[part] += weight * (vabs(vload(main->re) - vload(check->re)) +
+                                    vabs(vload(main->im) - vload(check->im)));
         }
     }
     for (int part = 0; part < PARTS; part++) vstore(errors + part * LANES, sums[part] / sum);
@@ -301,18 +310,22 @@ static int accept_panel(March *march) {
 
 static int start_march(March *march) {
     Walk *walk = march->walk;
-    size_t states = walk->lattice->states, cells = (march->cells = (march->target.powers + 1) * states) + OUTPUTS;
-    size_t lanes = cells * march->blocks * PARTS, slots = 2 * states * NODES, rows = sample_rows(walk) * NODES;
+    size_t states = walk->lattice->states,
+           cells = (march->cells = (march->target.powers + 1) * states) + OUTPUTS;
+    size_t lanes = cells * march->blocks * PARTS, slots = 2 * states * NODES,
+           rows = sample_rows(walk) * NODES;
     size_t size = (lanes + slots) * sizeof(Lanes) + (3 * cells + 2 * rows) * sizeof(double) + 64;
     if (size > 8 * MAX_SURVEY || !reserve(walk, &march->memory, &march->capacity, size, 1)) return 0;
     march->carried = (Lanes *)(((uintptr_t)march->memory + 63) & ~(uintptr_t)63);
     march->nodes = march->carried + lanes;
     double *numbers = (double *)(march->nodes + slots);
-    for (int check = 0; check < 2; check++) march->samples[check] = samples_in(walk, numbers + check * rows, NODES);
+    for (int check = 0; check < 2; check++)
+        march->samples[check] = samples_in(walk, numbers + check * rows, NODES);
     march->log_scales = numbers + 2 * rows, march->log_sizes = march->log_scales + cells;
     march->step_of = (int *)(march->log_sizes + cells);
     for (size_t cell = 0; cell < cells; cell++) {
-        march->log_scales[cell] = march->log_sizes[cell] = cell < states ? march->survey->initial[cell] : NOTHING;
+        march->log_scales[cell] = march->log_sizes[cell] =
+            cell < states ? march->survey->initial[cell] : NOTHING;
         for (int index = 0; march->log_sizes[cell] > NOTHING && index < march->blocks * PARTS; index++) {
             Lanes *one = carried(march, cell, 0, index);
             vstore(one->re, vset(1)), vstore(one->im, vset(0));
@@ -321,10 +334,10 @@ static int start_march(March *march) {
     return 1;
 }
 
-/* Solve for the target that was surveyed last. Each panel's errors, times `emphasis`, are held to the tolerance
- * or to the noise of rounding. Write their sums, and tell whether the march got to its end. */
-static int run_march(March *march, double total, double tolerance, double noise, const double emphasis[PROBES],
-                     double errors[PROBES]) {
+/* Solve for the target that was surveyed last. Each panel's errors, times `emphasis`, are held to the
+ * tolerance or to the noise of rounding. Write their sums, and tell whether the march got to its end. */
+static int run_march(March *march, double total, double tolerance, double noise,
+                     const double emphasis[PROBES], double errors[PROBES]) {
     const Grid *grid = march->grid;
     if (!start_march(march)) return 0;
     double place = 0, span = FIRST_PANEL, work = 0, found[PROBES], patience = PATIENCE + 8. * march->blocks;
@@ -339,7 +352,8 @@ static int run_march(March *march, double total, double tolerance, double noise,
         int is_narrowest = march->width < -28 || to - place < 1e-9;
         if (worst <= tolerance + noise || is_narrowest) {
             int is_leap = is_narrowest && !march->target.powers && march->target.log_weights[TAIL] > NOTHING;
-            for (int probe = 0; !is_leap && march->step_count && probe < PROBES; probe++) errors[probe] += found[probe];
+            for (int probe = 0; !is_leap && march->step_count && probe < PROBES; probe++)
+                errors[probe] += found[probe];
             work += (double)march->step_count * march->blocks * PROBES;
             if (!accept_panel(march)) break;
             if (to < end) span = to - place;
@@ -351,7 +365,8 @@ static int run_march(March *march, double total, double tolerance, double noise,
         /* The error grows as a high power of the width, but less steeply while it is large. */
         double growth = 0.9 * pow((tolerance + noise) / larger(worst - noise, 1e-30), 1. / 20);
         span = smaller(span * larger(smaller(growth, 2), is_narrowest ? 2 : 0.3), WIDEST_PANEL);
-        if (should_stop(march->walk, 1500. * march->step_count + 10. * march->cells) || work > MAX_WORK) return 0;
+        if (should_stop(march->walk, 1500. * march->step_count + 10. * march->cells) || work > MAX_WORK)
+            return 0;
     }
     return !march->walk->failed;
 }

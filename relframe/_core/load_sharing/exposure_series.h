@@ -7,7 +7,8 @@
 #define FILTER_RANGE 10.4
 #define SHORTER 0.85
 
-/* A bound on the logarithm of the weighted curve, straight in the time or its logarithm. It is 0 at the peak. */
+/* A bound on the logarithm of the weighted curve, straight in the time or its logarithm. It is 0 at the peak.
+ */
 typedef struct {
     double level, slope;
 } Line;
@@ -33,10 +34,13 @@ typedef struct {
 
 RF_INLINE double filter_at(double share) { return erfc(FILTER_RANGE * (share - 0.5)) / 2; }
 
-RF_INLINE double *series_row(Series *series, int row) { return series->rows + (size_t)row * series->contour.terms; }
+RF_INLINE double *series_row(Series *series, int row) {
+    return series->rows + (size_t)row * series->contour.terms;
+}
 
 /* Collect the march's outputs. `errors` are the probes', and `noise` is that of rounding. */
-static Series *series_of(const March *march, const Contour *contour, const double errors[PROBES], double noise) {
+static Series *series_of(const March *march, const Contour *contour, const double errors[PROBES],
+                         double noise) {
     int terms = contour->terms;
     Series *series = calloc(1, sizeof(Series) + sizeof(double) * (2 + 2 * OUTPUTS) * terms);
     if (!series) return march->walk->failed = RF_NO_MEMORY, NULL;
@@ -48,8 +52,10 @@ static Series *series_of(const March *march, const Contour *contour, const doubl
     }
     for (int output = 0; output < OUTPUTS; output++) {
         /* Without powers, the tail's transform is the density's over s. */
-        int is_derived = output == TAIL && !contour->in_logs, cell = march->cells + (is_derived ? DENSITY : output);
-        double *re = series_row(series, 2 + 2 * output), *im = re + terms, tilt = contour->tilt * contour->period;
+        int is_derived = output == TAIL && !contour->in_logs,
+            cell = march->cells + (is_derived ? DENSITY : output);
+        double *re = series_row(series, 2 + 2 * output), *im = re + terms,
+               tilt = contour->tilt * contour->period;
         double total = carried(march, cell, 0, 0)->re[0];
         series->log_scales[output] = NAN;
         if (march->log_sizes[cell] <= NOTHING || !(total > 0)) continue;
@@ -58,10 +64,12 @@ static Series *series_of(const March *march, const Contour *contour, const doubl
         for (int j = 0; j < terms; j++) {
             int probe = j / march->blocks;
             const Lanes *value = carried(march, cell, j % march->blocks, probe / LANES);
-            double a = value->re[probe % LANES] / total, b = value->im[probe % LANES] / total, gain = j ? 1 : 0.5;
+            double a = value->re[probe % LANES] / total, b = value->im[probe % LANES] / total,
+                   gain = j ? 1 : 0.5;
             re[j] = gain * a, im[j] = gain * b;
             if (is_derived) {
-                double turn = 2 * M_PI * j, square = tilt * tilt + turn * turn, sign = contour->is_late ? -gain : gain;
+                double turn = 2 * M_PI * j, square = tilt * tilt + turn * turn,
+                       sign = contour->is_late ? -gain : gain;
                 re[j] = sign * (a * tilt + b * turn) / square, im[j] = sign * (b * tilt - a * turn) / square;
                 gain /= sqrt(square);
             }
@@ -103,15 +111,19 @@ static double offer_series(Series *series, double t, double dead, const rf_goal 
     double log_weight = contour->tilt * t - (contour->powers ? contour->powers * log(t) : 0);
     for (int output = TAIL; output >= (goal->wants_hazard ? DENSITY : TAIL); output--) {
         /* The modulus, unlike the real part, is not small by chance. */
-        double truncation[2] = {series->truncation[output], 2 * hypot(vsum(sums[output][2]), vsum(sums[output][3]))};
+        double truncation[2] = {series->truncation[output],
+                                2 * hypot(vsum(sums[output][2]), vsum(sums[output][3]))};
         int way = truncation[1] + series->errors[output][1] < truncation[0] + series->errors[output][0];
-        double value = vsum(sums[output][way]), log_value = series->log_scales[output] + log_weight + log(value);
+        double value = vsum(sums[output][way]),
+               log_value = series->log_scales[output] + log_weight + log(value);
         if (output == DENSITY && contour->in_logs)
             images = exp(contour->of_density.level + contour->of_density.slope * log(t + contour->period));
         double aliased = 10 * images * series->peaks[output];
         double error = truncation[way] + series->errors[output][way] + aliased;
         double relative = value > 0 ? error / value : INFINITY;
-        if (relative > worst) worst = relative, truncated = truncation[1] / (truncation[1] + series->errors[output][1] + aliased);
+        if (relative > worst)
+            worst = relative,
+            truncated = truncation[1] / (truncation[1] + series->errors[output][1] + aliased);
         /* Paths that were cut off have lasted long, so they hardly add to an early tail. */
         if (output == DENSITY) {
             rf_offer_density(answer, log_value, relative + 100 * exp(series->log_lost + answer->value));

@@ -22,8 +22,8 @@ typedef struct {
 
 typedef struct {
     size_t capacity;
-    double *values; /* (power so far, state, point), and then rows to work in */
-    double *initial; /* (state) */
+    double *values;      /* (power so far, state, point), and then rows to work in */
+    double *initial;     /* (state) */
     double *log_factors; /* (state): of the time factors */
 } Survey;
 
@@ -44,7 +44,8 @@ RF_INLINE void gather(vd *top, vd *sum, int *terms, vd term) {
 }
 
 /* Write the logarithm of the integral of exp(integrand) from each point to the end. */
-static void integrate_back(const Grid *grid, double *integrand, double *tops, double *pieces, double *result) {
+static void integrate_back(const Grid *grid, double *integrand, double *tops, double *pieces,
+                           double *result) {
     ptrdiff_t count = grid->count;
     for (ptrdiff_t at = 0; at < count; at += LANES) {
         vd here = vload(integrand + at), next = vload(integrand + at + 1), width = vload(grid->widths + at);
@@ -92,9 +93,11 @@ static double run_survey(Walk *walk, const Grid *grid, Survey *survey, const Tar
                 int terms = 0;
                 for (int edge = lattice->first_edge[state]; edge < lattice->first_edge[state + 1]; edge++) {
                     int next = lattice->target[edge];
-                    if (next == lattice->states && (!is_top || target->log_weights[DENSITY] == NOTHING)) break;
-                    vd later = next == lattice->states ? vset(target->log_weights[DENSITY])
-                                                       : vload(surveyed(walk, grid, survey, power, next) + at);
+                    if (next == lattice->states && (!is_top || target->log_weights[DENSITY] == NOTHING))
+                        break;
+                    vd later = next == lattice->states
+                                   ? vset(target->log_weights[DENSITY])
+                                   : vload(surveyed(walk, grid, survey, power, next) + at);
                     gather(&top, &sum, &terms, log_failure(walk, samples, at, edge, tilt) + later);
                 }
                 if (!is_top)

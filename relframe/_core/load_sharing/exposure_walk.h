@@ -22,8 +22,8 @@ typedef struct {
 typedef struct {
     const rf_lattice *lattice;
     rf_design *design;
-    int clocks, failed; /* `failed` is an outcome other than RF_DONE */
-    unsigned mode;      /* the caller's treatment of subnormal numbers */
+    int clocks, failed;  /* `failed` is an outcome other than RF_DONE */
+    unsigned mode;       /* the caller's treatment of subnormal numbers */
     double start, onset; /* the exposure and the time at which units begin to fail */
     double leverage;     /* the most that a failure's exposure adds to the group's life, per unit */
 } Walk;
@@ -120,8 +120,10 @@ RF_INLINE vd log_failure(const Walk *walk, const Samples *samples, size_t at, in
     int source = lattice->source[edge], target = lattice->target[edge], kind = lattice->kind[edge];
     vd log_rate = lattice->log_count[edge] + vload(samples->log_density + kind * samples->stride + at);
     vd passed = clock_of(walk, samples, at, source);
-    if (target < lattice->states) passed -= clock_of(walk, samples, at, target);
-    else log_rate += log_lasting(walk, samples, at, source, kind);
+    if (target < lattice->states)
+        passed -= clock_of(walk, samples, at, target);
+    else
+        log_rate += log_lasting(walk, samples, at, source, kind);
     return log_rate - vclamp(tilt * passed, NOTHING / 1e6, -NOTHING / 1e6);
 }
 
@@ -146,7 +148,8 @@ static void log_initial(const Walk *walk, double *log_weights) {
         if (life->location >= 0) continue;
         double dead = -expm1(-rf_cumulative_hazard(life, vset(0))[0]);
         double failed = lattice->working[kind] - lattice->working[(size_t)state * lattice->kinds + kind];
-        double log_weight = log_weights[lattice->source[edge]] + lattice->log_count[edge] + log(dead / failed);
+        double log_weight =
+            log_weights[lattice->source[edge]] + lattice->log_count[edge] + log(dead / failed);
         log_weights[state] = larger(log_weight, NOTHING);
     }
 }

@@ -348,16 +348,15 @@ static Sum integrate(Solver *solver, int stage, const Start *start, double rtol,
             add_to(&total, &pieces[count++].sum, 1);
         }
     }
-    int is_typical = 0;
-    for (int q = 0; q < QUANTITIES; q++) is_typical |= allowed.value[q] < 10 * rtol * total.value[q];
-    is_typical &= solver->regime < TAIL && !worst;
+    int is_typical = solver->regime < TAIL && !worst;
+    for (int q = 0; q < QUANTITIES; q++) is_typical &= allowed.value[q] < 10 * rtol * total.value[q] + 1e-294;
     for (Piece *piece = pieces; piece < pieces + count; piece++) {
         int is_unknown = worst && (piece->blind || piece->open[0] || piece->open[1]);
         double scale = rescaling(piece->sum.shift, total.shift);
         for (int q = 0; q < QUANTITIES; q++)
             total.error[q] += scale * piece->error[q] + is_unknown * total.value[q];
         if (is_typical && piece->span.kind != PANEL)
-            learn(here->guesses + piece->segment % GUESSES, piece, &allowed, rtol);
+            learn(here->guesses + piece->segment % GUESSES, piece, &total, rtol);
     }
     /* A term that is too small to show in the estimates may be altogether unresolved. */
     for (int q = 0; q < QUANTITIES; q++) total.error[q] += smaller(0.3 * allowed.value[q], total.value[q]);

@@ -232,10 +232,10 @@ static int refine(const Piece *piece, double excess, Span next[2]) {
 }
 
 /* The next integral will be much like this one, so give it the span that this one would have needed. */
-static void learn(Span *guess, const Piece *piece, const Sum *allowed, double rtol) {
+static void learn(Span *guess, const Piece *piece, const Sum *total, double rtol) {
     double reached = 1e-16, old = (piece->span.high - piece->span.low) / (piece->span.nodes - 1);
     for (int q = 0; q < QUANTITIES; q++)
-        reached = larger(reached, rtol * piece->error[q] / allowed->value[q]);
+        reached = larger(reached, piece->error[q] / (total->value[q] + 1e-290));
     double step = smaller(step_for(&piece->span, smaller(reached, 1), rtol), 0.25);
     Span needed = {smaller(piece->low - old / 2, -2.2), larger(piece->high + old / 2, 1.9), 0, GUESS};
     needed.nodes = (int)smaller(whole_vectors(needed.high - needed.low, step), MAX_NODES);

@@ -1,4 +1,5 @@
-/* Tabulate one stage: pieces end at the kinks that need it, and are graded towards those that are singular. */
+/* Tabulate one stage: pieces end at the kinks that need it, and are graded towards those that are singular.
+ */
 #pragma once
 
 #include "positions_integral.h"
@@ -9,10 +10,11 @@ enum { MAX_KINKS = 2000, STRONG = 1 };
 #define FLOOR_MARGIN 28.0
 /* Lives may be too noisy for the tolerance, which grows after this many fits more than kinks. */
 #define PATIENCE 400
-/* Rounding blurs a life near its last moment. From this share of the time before it, a power law does better. */
+/* Rounding blurs a life near its last moment. From this share of the time before it, a power law does better.
+ */
 #define NEAREST_TO_END 1e-5
 
-static int by_time(const void *a, const void *b) {
+static int by_size(const void *a, const void *b) {
     double first = *(const double *)a, second = *(const double *)b;
     return (first > second) - (first < second);
 }
@@ -23,15 +25,20 @@ static int by_start(const void *a, const void *b) {
 }
 
 RF_INLINE ptrdiff_t kink_count(const rf_life *life) { return life->table ? life->table->kink_count : 0; }
-RF_INLINE vd kink_y(const rf_life *life, ptrdiff_t index) { return vset(life->table->kinks[index] - life->log_speed); }
+RF_INLINE vd kink_y(const rf_life *life, ptrdiff_t index) {
+    return vset(life->table->kinks[index] - life->log_speed);
+}
 
 /* Tell whether a spare with this cumulative hazard has a higher hazard while it waits than once it runs. */
 static int ages_faster_waiting(const Spare *spare, double log_level) {
-    vd active = rf_log_age(spare->active, vset(log_level)), dormant = rf_log_age(spare->dormant, vset(log_level));
-    return (rf_log_intensity(spare->dormant, dormant) - dormant)[0] > (rf_log_intensity(spare->active, active) - active)[0] + 1e-10;
+    vd active = rf_log_age(spare->active, vset(log_level)),
+       dormant = rf_log_age(spare->dormant, vset(log_level));
+    return (rf_log_intensity(spare->dormant, dormant) - dormant)[0] >
+           (rf_log_intensity(spare->active, active) - active)[0] + 1e-10;
 }
 
-/* Where that changes, a later call no longer means a younger spare. Add those calls, and return the new count. */
+/* Where that changes, a later call no longer means a younger spare. Add those calls, and return the new
+ * count. */
 static int add_turning_points(const Spare *spare, double *cuts, int count) {
     const double step = 0.05;
     int before = ages_faster_waiting(spare, -30);
@@ -66,12 +73,13 @@ static void find_fixed_cuts(Solver *solver) {
         }
         if (kink_count(active)) count = add_turning_points(&solver->spare, cuts, count);
     }
-    qsort(cuts, solver->fixed_count = count, sizeof(double), by_time);
+    qsort(cuts, solver->fixed_count = count, sizeof(double), by_size);
 }
 
 static void add_kink(Solver *solver, double t, int order) {
     rf_stage *stage = solver->stage;
-    if (t > 0 && t < INFINITY && reserve(solver, &stage->kinks, &stage->kink_capacity, stage->kink_count + 1, sizeof(Kink)))
+    if (t > 0 && t < INFINITY &&
+        reserve(solver, &stage->kinks, &stage->kink_capacity, stage->kink_count + 1, sizeof(Kink)))
         ((Kink *)stage->kinks)[stage->kink_count++] = (Kink){t, order};
 }
 
@@ -102,10 +110,12 @@ static void find_kinks(Solver *solver) {
     }
     Kink *kinks = stage->kinks;
     size_t count = 0;
-    if (stage->kink_count) qsort(kinks, stage->kink_count, sizeof(Kink), by_time);
+    if (stage->kink_count) qsort(kinks, stage->kink_count, sizeof(Kink), by_size);
     for (size_t index = 0; index < stage->kink_count; index++) {
-        if (!count || snapped(kinks[index].t, kinks[count - 1].t)) kinks[count++] = kinks[index];
-        else if (kinks[index].order < kinks[count - 1].order) kinks[count - 1].order = kinks[index].order;
+        if (!count || snapped(kinks[index].t, kinks[count - 1].t))
+            kinks[count++] = kinks[index];
+        else if (kinks[index].order < kinks[count - 1].order)
+            kinks[count - 1].order = kinks[index].order;
     }
     stage->kink_count = count;
 }
@@ -139,17 +149,21 @@ static Fit fit_function(const Solver *solver, Piece *piece, int function, const 
     for (int term = 0; term < TERMS; term++) {
         double sign = term % 2 ? 1 : -1, square = term * term;
         terms[term] = term ? 0 : logs[TERMS / 2];
-        for (int node = 0; node < TERMS; node++) terms[term] += rules->to_series[term][node] * (logs[node] - logs[TERMS / 2]);
+        for (int node = 0; node < TERMS; node++)
+            terms[term] += rules->to_series[term][node] * (logs[node] - logs[TERMS / 2]);
         slope += sign * square * terms[term] / piece->half;
     }
     /* From the nodes, since the series' own second derivative would magnify its noise. */
     const double *x = rules->fit_nodes;
     bend = (logs[4] - logs[2]) / (x[4] - x[2]) - (logs[2] - logs[0]) / (x[2] - x[0]);
     int rises = piece->side * (logs[TERMS - 1] - logs[0] + 2 * density * piece->half) > 0;
-    double floor = solver->floors[rises ? EARLY : LATE], miss = fabs(terms[TERMS - 1]) + fabs(terms[TERMS - 2]);
-    double tolerance = solver->tolerance * pow(1.02, larger(solver->fits, 0)) + 2e-15 * smaller(fabs(least), 1e8);
+    double floor = solver->floors[rises ? EARLY : LATE],
+           miss = fabs(terms[TERMS - 1]) + fabs(terms[TERMS - 2]);
+    double tolerance =
+        solver->tolerance * pow(1.02, larger(solver->fits, 0)) + 2e-15 * smaller(fabs(least), 1e8);
     if (piece->side < 0) tolerance += 4e-15 * piece->anchor * exp(piece->half - piece->centre);
-    piece->bends[function] = (fabs(bend) / (x[4] - x[0]) * 2 / piece->half + TERMS * TERMS * miss) / piece->half;
+    piece->bends[function] =
+        (fabs(bend) / (x[4] - x[0]) * 2 / piece->half + TERMS * TERMS * miss) / piece->half;
     piece->slopes[function] = fabs(slope) < 1e-8 ? 0 : slope, piece->errors[function] = miss + error;
     piece->bounds[function] = NAN;
     if (most < -SURELY_OVER / 2) return piece->bounds[function] = NOTHING, (Fit){0, 0, 1};
@@ -172,7 +186,8 @@ static Fit fit_piece(Solver *solver, Piece *piece) {
     piece->centre = (low + high) / 2, piece->half = larger(fabs(high - low) / 2, 1e-300);
     for (int node = 0; node < TERMS; node++) {
         double found[FUNCTIONS], errors[FUNCTIONS], inherited[FUNCTIONS];
-        stage_at(solver, time_of(piece, piece->centre + piece->half * solver->standby->rules->fit_nodes[node]), found,
+        stage_at(solver,
+                 time_of(piece, piece->centre + piece->half * solver->standby->rules->fit_nodes[node]), found,
                  errors, inherited);
         for (int function = 0; function < FUNCTIONS; function++) {
             logs[function][node] = found[function];
@@ -218,8 +233,10 @@ static Fit cover(Solver *solver, Piece piece, int low_strikes, int high_strikes,
     Piece early = piece, late = piece;
     early.high = late.low = kink ? at(kink->t) : time_of(&piece, piece.centre);
     int middle = kink ? 0 : -1;
-    Fit first = cover(solver, early, low_strikes + (!kink && low_strikes >= 0), middle, kink ? INFINITY : fit.error);
-    Fit second = cover(solver, late, middle, high_strikes + (!kink && high_strikes >= 0), kink ? INFINITY : fit.error);
+    Fit first =
+        cover(solver, early, low_strikes + (!kink && low_strikes >= 0), middle, kink ? INFINITY : fit.error);
+    Fit second =
+        cover(solver, late, middle, high_strikes + (!kink && high_strikes >= 0), kink ? INFINITY : fit.error);
     return piece.side > 0 ? first : second;
 }
 
@@ -275,7 +292,8 @@ static void extend(Solver *solver, double until) {
         if (solver->failed) return;
         Piece *pieces = stage->pieces, *last = pieces + stage->count - 1;
         qsort(pieces + first, stage->count - first, sizeof(Piece), by_start);
-        stage->end = end, stage->step = solver->fits == fits + 1 ? 1.5 * stage->step : larger(stage->step / 2, 1);
+        stage->end = end,
+        stage->step = solver->fits == fits + 1 ? 1.5 * stage->step : larger(stage->step / 2, 1);
         int was_called = !solver->before || (solver->before->is_over && solver->before->end <= end);
         stage->is_over = was_called && is_left_out(last, CALLS) && is_left_out(last, WORKS) &&
                          last->bounds[WORKS] < solver->floors[LATE] + 1;

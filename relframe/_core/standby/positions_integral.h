@@ -10,6 +10,8 @@
 enum { NODES = RF_RULE_NODES, VECTORS = NODES / LANES, MAX_CUTS = 512, MAX_HALVINGS = 300 };
 
 #define FIRST_WIDTH 4.0
+#define NARROWEST_PEAK 1e-9 /* In a narrower panel, what looks like one is a jump that rounding has moved. \
+                             */
 
 /* A stretch of s within one piece of the table before. */
 typedef struct {
@@ -63,13 +65,16 @@ static double hidden_rise(const vd *logs, double most) {
     return 0;
 }
 
-static void sum_up(const rf_rules *rules, Panel *panel, int function, const vd *values, double shift, double rise) {
+static void sum_up(const rf_rules *rules, Panel *panel, int function, const vd *values, double shift,
+                   double rise) {
     vd sums[3] = {0};
     for (int i = 0; i < VECTORS; i++)
-        for (int rule = 0; rule < 3; rule++) sums[rule] += values[i] * vload(rules->weights[rule] + i * LANES);
+        for (int rule = 0; rule < 3; rule++)
+            sums[rule] += values[i] * vload(rules->weights[rule] + i * LANES);
     double width = panel->high - panel->low;
     panel->shifts[function] = shift, panel->values[function] = width * vsum(sums[0]);
-    panel->errors[function] = width * (fabs(vsum(sums[1])) + fabs(vsum(sums[2]))) * (rise > 8 ? exp(rise) : 1);
+    panel->errors[function] = width * (fabs(vsum(sums[1])) + fabs(vsum(sums[2]))) *
+                              (rise > 8 && width > NARROWEST_PEAK ? exp(rise) : 1);
     panel->outermost[function] = panel->opens < 0 ? values[0][0] : values[VECTORS - 1][LANES - 1];
 }
 
@@ -114,7 +119,8 @@ static void measure(const Solver *solver, Panel *panel) {
 }
 
 static Panel *add_panel(Solver *solver, int stretch, double low, double high, int opens) {
-    if (!reserve(solver, &solver->panels, &solver->panel_capacity, solver->panel_count + 1, sizeof(Panel))) return NULL;
+    if (!reserve(solver, &solver->panels, &solver->panel_capacity, solver->panel_count + 1, sizeof(Panel)))
+        return NULL;
     Panel *panel = solver->panels + solver->panel_count++;
     panel->stretch = stretch, panel->low = low, panel->high = high, panel->opens = opens, panel->is_noisy = 0;
     measure(solver, panel);
@@ -208,7 +214,8 @@ static void lay_out(Solver *solver, Time t) {
     }
     solver->stretch_count = solver->panel_count = 0;
     const double *cut = solver->fixed_cuts, *last_cut = cut + solver->fixed_count;
-    for (const Piece *piece = pieces; piece < pieces + solver->before->count && gap(t, piece->low) > 0; piece++) {
+    for (const Piece *piece = pieces; piece < pieces + solver->before->count && gap(t, piece->low) > 0;
+         piece++) {
         Time from = piece->low, end = gap(t, piece->high) < 0 ? t : piece->high;
         while (!is_left_out(piece, CALLS) && gap(end, from) > 0 && !solver->failed) {
             while (cut < last_cut && gap(at(*cut), from) <= 0) cut++;
@@ -231,7 +238,8 @@ RF_INLINE double weight_of(const Panel *panel, const Total *total, int function)
 }
 
 /* Add up, and return the panel most in need of halving or, if `widens`, of a neighbour; or NULL. */
-static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Total *total, int *widens, int *which) {
+static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Total *total, int *widens,
+                     int *which) {
     Panel *end = solver->panels + solver->panel_count, *worst = NULL;
     double most = 0;
     for (int function = 0; function < FUNCTIONS; function++) {
@@ -246,16 +254,22 @@ static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Tota
             double weight = weight_of(panel, total, function), own = weight * panel->errors[function];
             double beyond = panel->opens ? 100 * weight * panel->outermost[function] : 0;
             value += weight * panel->values[function], error += own + beyond;
-            inherited += weight * panel->values[function] * solver->stretches[panel->stretch].piece->errors[CALLS];
-            if (own > worst_error && panel->high - panel->low > 1e-13 && !panel->is_noisy) worst_error = own, roughest = panel;
+            inherited +=
+                weight * panel->values[function] * solver->stretches[panel->stretch].piece->errors[CALLS];
+            if (own > worst_error && panel->high - panel->low > 1e-13 && !panel->is_noisy)
+                worst_error = own, roughest = panel;
             if (beyond > worst_end && fabs(panel->low) < 700) worst_end = beyond, widest = panel;
         }
-        total->values[function] = value, total->errors[function] = error, total->inherited[function] = inherited;
+        total->values[function] = value, total->errors[function] = error,
+        total->inherited[function] = inherited;
         /* Far below the floor, nothing is worth refining. */
-        double level = shift + log(value + error), allowed = value * (solver->tolerance + 2e-15 * fabs(shift));
+        double level = shift + log(value + error),
+               allowed = value * (solver->tolerance + 2e-15 * fabs(shift));
         if (error <= allowed || level < solver->floors[LATE] - 100) continue;
         double need = larger(worst_error, worst_end) / allowed;
-        if (need > most) most = need, *which = function, *widens = worst_end > worst_error, worst = *widens ? widest : roughest;
+        if (need > most)
+            most = need, *which = function, *widens = worst_end > worst_error,
+            worst = *widens ? widest : roughest;
     }
     return most > 0.01 ? worst : NULL;
 }
@@ -272,26 +286,33 @@ static void widen(Solver *solver, size_t index) {
     Panel old = solver->panels[index];
     double width = larger(2 * (old.high - old.low), FIRST_WIDTH);
     solver->panels[index].opens = 0;
-    if (old.opens < 0) add_panel(solver, old.stretch, old.low - width, old.low, -1);
-    else add_panel(solver, old.stretch, old.high, old.high + width, 1);
+    if (old.opens < 0)
+        add_panel(solver, old.stretch, old.low - width, old.low, -1);
+    else
+        add_panel(solver, old.stretch, old.high, old.high + width, 1);
 }
 
-/* Write the logarithms of the stage's functions at t. Set their own relative errors, and those handed down. */
-static void stage_at(Solver *solver, Time t, double logs[FUNCTIONS], double errors[FUNCTIONS], double inherited[FUNCTIONS]) {
+/* Write the logarithms of the stage's functions at t. Set their own relative errors, and those handed down.
+ */
+static void stage_at(Solver *solver, Time t, double logs[FUNCTIONS], double errors[FUNCTIONS],
+                     double inherited[FUNCTIONS]) {
     double outside[FUNCTIONS], passed = NOTHING, passed_error = 0;
     Total total;
     after_call_at_zero(&solver->spare, t, outside);
     solver->panel_count = 0;
     if (solver->before) {
-        for (int function = 0; function < FUNCTIONS; function++) outside[function] += solver->before->log_at_zero[AT_ONCE];
+        for (int function = 0; function < FUNCTIONS; function++)
+            outside[function] += solver->before->log_at_zero[AT_ONCE];
         look_up(solver->before, t, 1, &passed, &passed_error);
-        if (passed > NOTHING) outside[CALLS] = add_logs(outside[CALLS], passed += log_passed_on(&solver->spare, t));
+        if (passed > NOTHING)
+            outside[CALLS] = add_logs(outside[CALLS], passed += log_passed_on(&solver->spare, t));
         lay_out(solver, t);
     }
     /* A life may have a second peak at any age that it reaches with some probability. */
     for (size_t index = 0; index < solver->panel_count && !solver->failed; index++) {
         const Panel *panel = solver->panels + index;
-        if (panel->opens > 0 && solver->stretches[panel->stretch].width * exp(-panel->high) > solver->stage->least)
+        if (panel->opens > 0 &&
+            solver->stretches[panel->stretch].width * exp(-panel->high) > solver->stage->least)
             widen(solver, index);
     }
     for (int round = 0, widens = 0, which = 0;; round++) {
@@ -306,14 +327,19 @@ static void stage_at(Solver *solver, Time t, double logs[FUNCTIONS], double erro
         worst->high = (old.low + old.high) / 2, worst->opens = old.opens < 0 ? -1 : 0;
         measure(solver, worst);
         Panel *late = add_panel(solver, old.stretch, worst->high, old.high, old.opens > 0);
-        if (late) late->is_noisy = solver->panels[index].is_noisy = is_noise(&old, solver->panels + index, late, which);
+        if (late)
+            late->is_noisy = solver->panels[index].is_noisy =
+                is_noise(&old, solver->panels + index, late, which);
     }
     for (int function = 0; function < FUNCTIONS; function++) {
         double value = total.values[function];
         logs[function] = total.shifts[function] + log(value);
-        errors[function] = total.errors[function] / value, inherited[function] = total.inherited[function] / value;
-        if (!(logs[function] > -SURELY_OVER / 2)) logs[function] = NOTHING, errors[function] = inherited[function] = 0;
+        errors[function] = total.errors[function] / value,
+        inherited[function] = total.inherited[function] / value;
+        if (!(logs[function] > -SURELY_OVER / 2))
+            logs[function] = NOTHING, errors[function] = inherited[function] = 0;
     }
     if (passed > -SURELY_OVER / 2) inherited[CALLS] += passed_error * exp(passed - logs[CALLS]);
-    if (rf_should_stop(solver->standby->poll, 500 + 500. * solver->panel_count, solver->mode)) solver->failed = RF_INTERRUPTED;
+    if (rf_should_stop(solver->standby->poll, 500 + 500. * solver->panel_count, solver->mode))
+        solver->failed = RF_INTERRUPTED;
 }

@@ -28,18 +28,19 @@ typedef struct {
     size_t count, capacity, kink_count, kink_capacity;
     double end, anchor, step; /* how far the table reaches, and how it goes on */
     double least;             /* the lives so far have all but no probability before this age */
-    double log_at_zero[5];    /* its four functions at t = 0, and the chance that the next spare is called then */
+    double
+        log_at_zero[5]; /* its four functions at t = 0, and the chance that the next spare is called then */
     int is_over;
 } rf_stage;
 
 typedef struct {
     const rf_life *lives;
-    const double *starts; /* (spare): the chance that its switch-over succeeds */
-    rf_stage *stages; /* (kind, 1 + spare) */
+    const double *starts;               /* (spare): the chance that its switch-over succeeds */
+    rf_stage *stages;                   /* (kind, 1 + spare) */
     double tolerance, floors[2], until; /* of the tables. The tolerance is 0 before there are any. */
 } rf_design;
 
 /* Answer rising times. */
 RF_DECLARE(int, rf_positions,
-           (const rf_standby *standby, rf_design *design, const rf_goal *goal, const double *t, ptrdiff_t count,
-            rf_answer *answers));
+           (const rf_standby *standby, rf_design *design, const rf_goal *goal, const double *t,
+            ptrdiff_t count, rf_answer *answers));

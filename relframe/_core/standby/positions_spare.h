@@ -8,14 +8,15 @@ typedef struct {
     double starts, log_starts; /* the chance that a switch-over succeeds */
     double log_stuck;          /* that it fails, and no other spare is tried */
     double retried;            /* that it fails, and the next is tried */
-    /* Until `wakes` it gathers no hazard, and its starting age is first_age + slope · s. Ages count from the end
-     * of the active life's failure-free period. */
+    /* Until `wakes` it gathers no hazard, and its starting age is first_age + slope · s. Ages count from the
+     * end of the active life's failure-free period. */
     double wakes, first_age, slope;
 } Spare;
 
 static Spare spare_of(const rf_life *active, const rf_life *dormant, double starts, int retry) {
     Spare spare = {active, dormant, starts, larger(log(starts), NOTHING)};
-    spare.log_stuck = retry ? NOTHING : larger(log1p(-starts), NOTHING), spare.retried = retry ? 1 - starts : 0;
+    spare.log_stuck = retry ? NOTHING : larger(log1p(-starts), NOTHING),
+    spare.retried = retry ? 1 - starts : 0;
     spare.wakes = !dormant || rf_never_ends(dormant) ? INFINITY : dormant->location;
     spare.first_age = -active->location;
     spare.slope = spare.wakes > 0 && active->location > 0 ? active->location / spare.wakes : 0;
@@ -55,7 +56,8 @@ static double log_passed_on(const Spare *spare, Time s) {
     double dormant, age = age_when_called(spare, s, &dormant), at_once = 0;
     if (!dormant && spare->first_age > 0 && (spare->wakes == INFINITY || gap(s, at(spare->wakes)) <= 0))
         at_once = -expm1(-capped_cumulative(rf_log_cumulative(spare->active, vset(log(age))))[0]);
-    return larger(log(-expm1(-dormant) + exp(-dormant) * (spare->retried + spare->starts * at_once)), NOTHING);
+    return larger(log(-expm1(-dormant) + exp(-dormant) * (spare->retried + spare->starts * at_once)),
+                  NOTHING);
 }
 
 /* Write the logarithms of the four functions at t, for a call at t = 0. */

@@ -43,7 +43,8 @@ def probed(problem: Problem, request: Request) -> Solution:
 
 def final_life(problem: Problem, request: Request) -> Solution:
     """Return the final probabilities, as a solution at one time. Its H is inf once they have underflowed."""
-    sample = CurveSampler(request, partial(solve_problem, problem), "cumulative_hazard", problem.origin())
+    asked = request.derive(method=request.method, _depth=UNDERFLOW + 1)
+    sample = CurveSampler(asked, partial(solve_problem, problem), "cumulative_hazard", problem.origin())
     scan = scan_life(sample, np.inf, 2 * UNDERFLOW, LATEST)
     is_over = (scan.value - scan.error > UNDERFLOW).any(axis=0, keepdims=True) | is_worn_down(problem)
     end = Hazards(np.full(is_over.shape, np.inf))

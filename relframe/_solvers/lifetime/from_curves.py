@@ -31,11 +31,13 @@ def solve_from_curves(
     problem: Problem, request: Request, curves: Callable[[Request], Solution], latest: Number = LATEST
 ) -> Solution:
     """Compute ``mttf`` and B lives, asking `curves` for values at each point's own times up to `latest`."""
-    finer = request.derive(rtol=request.rtol / _FINER, method=request.method, _depth=UNDERFLOW + 1)
-    sample = CurveSampler(finer, curves, "cumulative_hazard", problem.origin())
     lives = {name: -np.log1p(-share) for name in sorted(request.measures) if (share := failed_fraction(name))}
     wants_mean = "mttf" in request.measures
     levels = [*lives.values(), *([UNDERFLOW] if wants_mean else [])]
+    finer = request.derive(
+        rtol=request.rtol / _FINER, method=request.method, _depth=max(*levels, CERTAIN_FAILURE) + 1
+    )
+    sample = CurveSampler(finer, curves, "cumulative_hazard", problem.origin())
     scan = scan_life(sample, min(*levels, CERTAIN_FAILURE / 2), max(levels) * (1 + _BEYOND), latest)
     values, errors = {}, {}
     if wants_mean:
@@ -62,6 +64,8 @@ def scan_life(sample: CurveSampler, low: float, high: float, latest: Number) -> 
         factors = factors if len(scan.t) < _CAUTIOUS_ROWS else factors**2
     if (rising := (scan.value[-1] < high) & (scan.t[-1] >= LATEST) & _still_rises(scan)).any():
         later = sample(np.where(rising, _LAST_TIMES, 0.0))
+        # A tail that has come so far does not end there; only its formula overflows.
+        rising &= np.isfinite(later.value).all(axis=0) | (scan.value[-1] < CERTAIN_FAILURE)
         scan = Samples(*np.hstack([scan, np.where(rising, later, np.array(scan)[:, -1:])]))
     factors = _FACTORS[::-1]
     while (falling := (scan.value[0] >= low) & (scan.t[0] > EARLIEST)).any():

@@ -1,16 +1,21 @@
 """Like blocks as one chain, whose states count how many are in each of their own."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from relframe._base import Array, Number
+from relframe._parameters.tree import same
 from relframe._solvers.markov.dense import MAX_DENSE_STATES
 from relframe.distributions import Distribution
-from relframe.problems import Chain
+from relframe.problems import Chain, Problem
 
 _MAX_TRANSITIONS = 300_000  # They are listed in Python.
+_MAX_KINDS = 62  # More would not fit a joint state's code anyway.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,25 @@ class CountedChain(Chain):
 def working_in(chain: Chain) -> Array:
     """Return how many blocks are up in each state."""
     return chain.working if isinstance(chain, CountedChain) else np.where(chain.down, 0.0, 1.0)
+
+
+def _are_alike(left: Any, right: Any) -> bool:
+    if isinstance(left, Problem) and type(left) is type(right) and is_dataclass(left):
+        return left is right or all(
+            _are_alike(getattr(left, f.name), getattr(right, f.name)) for f in fields(left)
+        )
+    if isinstance(left, list | tuple) and type(left) is type(right):
+        return len(left) == len(right) and all(map(_are_alike, left, right))
+    return same(left, right)
+
+
+def like_blocks(blocks: Sequence[Problem]) -> Counter[Problem]:
+    """Count the blocks of each kind. Those that were built apart may be alike too."""
+    kinds: Counter[Problem] = Counter()
+    for block, copies in Counter(blocks).items():
+        alike = (known for known in islice(kinds, _MAX_KINDS) if _are_alike(known, block))
+        kinds[next(alike, block)] += copies
+    return kinds
 
 
 def _moved(counts: tuple[int, ...], source: int | None, target: int) -> tuple[int, ...]:

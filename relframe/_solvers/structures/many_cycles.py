@@ -5,7 +5,7 @@ The integral over one cycle changes smoothly with the cycle's number, so it is i
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,11 +16,15 @@ from relframe._numerics.ragged import at_point
 from relframe._solvers.lifetime.kinks import MAX_REPEATS, kinks_until
 from relframe._solvers.lifetime.sampler import CurveSampler
 from relframe._solvers.structures.timetable import missions_in, timetable
-from relframe.problems import Structure, Survivor
-from relframe.problems.base import within
+from relframe.distributions import Distribution
+from relframe.problems import Chain, Mission, SingleLife, Structure, Survivor
+from relframe.problems.base import is_repaired, within
 
 _NODES = 9  # cycles that are integrated in a run of them
 _SHORT_RUN = 16  # Up to here, all are.
+# Runs end where a rate that varies has added up to these: a unit's one failure is over within a few of them.
+_LEVELS = np.array([1e-9, 1e-3, 0.3, 4.0, 40.0])[:, None]
+_ROUNDING, _NEGLIGIBLE = 1e-15, 1e-40  # of a cumulative hazard
 _MAX_CYCLES = 1e9  # Later times are too coarse to resolve a cycle.
 # The Bernoulli numbers over their factorials, for Euler and Maclaurin's sum of a polynomial.
 _EULER_MACLAURIN = (1.0, -1 / 2, 1 / 12, 0.0, -1 / 720, 0.0, 1 / 30240, 0.0, -1 / 1209600)
@@ -32,11 +36,30 @@ class Rhythm(NamedTuple):
     period: float
     offsets: Array
     others: Array
+    laws: list[Distribution]  # the rates that vary
 
 
-def rhythm_of(problem: Structure, point: int, horizon: float) -> Rhythm | None:
+def _varying_laws(problem: Structure, curve: str) -> list[Distribution] | None:
+    """Return the rates that vary, or None if something else could pass unseen between two cycles."""
+    laws: list[Any] = []
+    for part in within(problem):
+        if isinstance(part, Chain | Mission):
+            chains = part.chains if isinstance(part, Mission) else [part]
+            laws += [rate for chain in chains if chain.varies for rate in chain.rates]
+        elif isinstance(part, SingleLife):
+            laws.append(part.life)
+        # What is never repaired leaves a step in its unreliability, which any later cycle shows.
+        elif not isinstance(part, Structure) and (is_repaired(part) or curve != "unreliability"):
+            return None
+    distinct = {id(law): law for law in laws if isinstance(law, Distribution)}
+    return [law for law in distinct.values() if law.constant_rate() is None]
+
+
+def rhythm_of(problem: Structure, curve: str, point: int, horizon: float) -> Rhythm | None:
     """Return the rhythm that saves the most panels up to a time, or None if none saves many."""
-    if np.any(problem.origin()) or any(isinstance(part, Survivor) for part in within(problem)):
+    if any(isinstance(part, Survivor) for part in within(problem)):
+        return None
+    if np.any(problem.origin()) or (laws := _varying_laws(problem, curve)) is None:
         return None
     periods = {
         mission: math.fsum(at_point(phase.duration, point) for phase in mission.phases)
@@ -53,17 +76,19 @@ def rhythm_of(problem: Structure, point: int, horizon: float) -> Rhythm | None:
         slower = sum(len(each.phases) * horizon / periods[each] for each in missions[count:])
         panels = (slower + 1) * len(ends) * _NODES
         if panels < least and horizon < _MAX_CYCLES * ends[-1]:
-            others = np.concatenate([[], *map(np.ravel, kinks_until(problem, horizon, missions[:count]))])
-            best = Rhythm(
-                ends[-1], np.unique(ends[:-1]), np.unique(others[(others > 0) & (others < horizon)])
+            levels = [law.inverse_cumulative_hazard(_LEVELS) for law in laws]
+            others = np.concatenate(
+                [[], *map(np.ravel, kinks_until(problem, horizon, missions[:count]) + levels)]
             )
+            others = np.unique(others[(others > 0) & (others < horizon)])
+            best = Rhythm(ends[-1], np.unique(ends[:-1]), others, laws)
             least = panels
     return best
 
 
 def _over_cycles(sample: CurveSampler, rhythm: Rhythm, cycles: Array, ends: Array, rtol: float) -> Array:
     """Return the integrals and their errors (2, cycle, point), from the start of each cycle to its end."""
-    period, offsets, others = rhythm
+    period, offsets, others, _ = rhythm
     size, knots = sample.request.size, []
     for cycle, end in zip(cycles, ends, strict=True):
         start = cycle * period
@@ -112,6 +137,17 @@ def _sums(first: int, end: int, values: Array, counts: Array) -> tuple[Array, Ar
     return total + counts[:, None] * values[0], 2 * np.abs(series[-2:]).sum(axis=0)
 
 
+def _shows_laws(rhythm: Rhythm, first: int, end: int, rtol: float) -> bool:
+    """Tell whether a run's nodes account for each rate's sum over it, so that no burst is missed."""
+    cycles = _nodes_of(first, end)[:, None]
+    for law in rhythm.laws if end - first > _SHORT_RUN else ():
+        before, after = (law.cumulative_hazard((cycles + step) * rhythm.period) for step in (0, 1))
+        total, rise = _sums(first, end, after - before, np.array([end - first]))[0][0], after[-1] - before[0]
+        if (np.abs(total - rise) > rtol * rise + _ROUNDING * (end - first) * after[-1] + _NEGLIGIBLE).any():
+            return False
+    return True
+
+
 def integral_over_cycles(sample: CurveSampler, rhythm: Rhythm, t: Array, rtol: float) -> tuple[Array, Array]:
     """Integrate a non-negative curve from 0 to rising times, as (time, point) with absolute errors."""
     whole = np.floor(t / rhythm.period)
@@ -128,7 +164,8 @@ def integral_over_cycles(sample: CurveSampler, rhythm: Rhythm, t: Array, rtol: f
         for (first, end), (values, blur) in zip(pending, parts, strict=True):
             counts = np.clip(whole - first, 0, end - first)
             sums, miss = _sums(first, end, values, counts)
-            if (miss > rtol / 2 * values.min(axis=0) + 20 * blur.max(axis=0)).any():
+            is_rough = (miss > rtol / 2 * values.min(axis=0) + 20 * blur.max(axis=0)).any()
+            if is_rough or not _shows_laws(rhythm, first, end, rtol):
                 # What changes fastest is the start of a run.
                 runs += [(first, cut := first + (end - first) // 3), (cut, end)]
             else:

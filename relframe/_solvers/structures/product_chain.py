@@ -1,7 +1,6 @@
 """One Markov chain for a structure whose repaired blocks back each other up."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,7 +12,7 @@ from relframe._solvers.reductions import CalendarTime, ConstantRates, Form
 from relframe._solvers.renewal.forms import RepairChain
 from relframe._solvers.structures.layout import count_chain, is_symmetric, layout
 from relframe._solvers.structures.logic import Threshold
-from relframe._solvers.structures.lumping import counted, working_in
+from relframe._solvers.structures.lumping import counted, like_blocks, working_in
 from relframe.distributions import Distribution, Fixed
 from relframe.problems import (
     Chain,
@@ -93,11 +92,11 @@ def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal
         return lambda up: up[row]
     assert isinstance(problem, Structure | Shocks)
     blocks, logic = layout(problem)
-    if lump and isinstance(logic, Threshold) and len(set(blocks)) < len(blocks):
+    if lump and isinstance(logic, Threshold) and len(kinds := like_blocks(blocks)) < len(blocks):
         k = logic.k
         groups = [
-            _like_blocks(block, copies, len(blocks) - k if is_fatal else copies, chains)
-            for block, copies in Counter(blocks).items()
+            _flatten_copies(block, copies, len(blocks) - k if is_fatal else copies, chains)
+            for block, copies in kinds.items()
         ]
         return lambda up: np.where(sum(part(up) for group in groups for part in group) >= k, 1.0, 0.0)
     is_fatal &= isinstance(logic, Threshold) and logic.k == len(blocks)
@@ -110,7 +109,7 @@ def flatten(problem: Problem, chains: list[Any], *, lump: bool = False, is_fatal
     return works
 
 
-def _like_blocks(block: Problem, copies: int, most_down: int, chains: list[Any]) -> list[Works]:
+def _flatten_copies(block: Problem, copies: int, most_down: int, chains: list[Any]) -> list[Works]:
     """Append the chains of like blocks, and return functions that add up to the number that work."""
     own: list[Chain] = []
     works = flatten(block, own)

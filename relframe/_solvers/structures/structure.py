@@ -257,7 +257,9 @@ def _integral(problem: Structure, sample: CurveSampler, t: Array, request: Reque
     rtol, horizon = request.rtol / 2, float(t.max())
     points = range(request.size if has_swept_phases(problem) else 1)
     rhythms = (
-        {point: rhythm_of(problem, point, horizon) for point in points} if request.t.shape[1] == 1 else {}
+        {point: rhythm_of(problem, sample.measure, point, horizon) for point in points}
+        if request.t.shape[1] == 1
+        else {}
     )
     if not any(rhythms.values()):
         return running_integral(sample, t, kinks_until(problem, t[-1]), rtol)

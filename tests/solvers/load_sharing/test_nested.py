@@ -230,8 +230,8 @@ def test_an_interrupt_stops_one_long_integral():
     stop = threading.Event()
 
     class Stopping(Request):
-        def checkpoint(self):
-            super().checkpoint()
+        def checkpoint(self, done=None):
+            super().checkpoint(done)
             stop.set()
 
     problem = LoadSharing(40, 37, [[W(2, 100 + unit)] for unit in range(40)], 1.0)

@@ -171,3 +171,22 @@ def test_awkward_lives_agree_with_simulation(parameters):
     np.testing.assert_allclose(
         rf.solve(standby(**parameters), **asked).unreliability, sampled.unreliability, rtol=0.015
     )
+
+
+@pytest.mark.parametrize(
+    ("units", "limit"),
+    [
+        ([rf.Weibull(0.3, 1)] * 3, np.inf),
+        ([rf.Weibull(0.3, 1), rf.Weibull(2, 1)], 0),
+        ([rf.Normal(1, 1), *[rf.Weibull(0.5, 1)] * 2], stats.norm.cdf(-1) * np.pi / 4),
+    ],
+)
+def test_the_density_at_zero_is_its_limit(units, limit):
+    assert rf.solve(standby(units=units), 0, measures=["pdf"], rtol=1e-6).pdf == pytest.approx(
+        limit, rel=1e-6
+    )
+
+
+def test_a_warm_spare_leaps_over_a_stretch_without_hazard():
+    model = standby(n=3, active=rf.PiecewiseHazard([0, 1, 2], [0.5, 0, 1]), dormant=rf.Exponential(0.2))
+    assert_same(model, model, [3, 4], methods=("renewal", "few_spares"), mttf=False)

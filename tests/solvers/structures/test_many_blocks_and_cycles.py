@@ -54,3 +54,14 @@ def test_a_sum_over_cycles_equals_a_panel_for_each(monkeypatch):
     summed = rf.solve(system, t, measures=["mean_unavailability"])
     monkeypatch.setattr(structure, "rhythm_of", lambda *_: None)
     assert_close(summed, rf.solve(system, t, measures=["mean_unavailability"]))
+
+
+@pytest.mark.parametrize(
+    "rate", [rf.Normal(7300, 50), rf.Hazard(lambda t: 1e-5 + 1e-3 * np.exp(-(((t - 7300) / 200) ** 2)))]
+)
+def test_an_episode_between_the_sampled_cycles_counts(rate, monkeypatch):
+    ageing = rf.model("markov", transitions=[["old", "down", rate], ["down", "new", 0.1]], down="down")
+    system = rf.model("series", blocks=[proof_tested(1e-6, 24), ageing])
+    summed = rf.solve(system, 20_000, measures=["mean_unavailability"])
+    monkeypatch.setattr(structure, "rhythm_of", lambda *_: None)
+    assert_close(summed, rf.solve(system, 20_000, measures=["mean_unavailability"]))

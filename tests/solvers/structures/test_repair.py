@@ -106,7 +106,7 @@ def test_mean_life_over_many_test_cycles():
 
 
 def test_a_large_product_chain_is_left_out_by_default_and_refused_on_request():
-    bank = rf.model("k_out_of_n", k=35, blocks=[unit(1e-3, 0.1)] * 70)
+    bank = rf.model("k_out_of_n", k=35, blocks=[unit(1e-3, 0.1 + each / 100) for each in range(70)])
     assert "reliability" not in rf.solve(bank, 10)
     with pytest.raises(rf.ModelError, match="joint Markov chain"):
         rf.solve(bank, measures=["mttf"], method="structure")
