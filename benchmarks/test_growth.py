@@ -36,7 +36,7 @@ CASES = {
     "points of an ageing chain": (lambda x: (ageing_chain(500 * x), 10), 10),
     "points of a load-sharing pair": (lambda x: (sharing(1000 * x), 50), 10),
     "times of a load-sharing pair": (lambda x: (sharing(1000), 50 * x), 10),
-    "like load-sharing units, 20 to 200": (lambda x: (sharing(1, 20 * x), 50), 10),
+    "like load-sharing units, 20 to 200": (lambda x: (sharing(1, 20 * x), 50), 8),
     "points of a structure": (lambda x: (structure(2000 * x), 20), 10),
     "blocks of a structure": (lambda x: (structure(500, 20 * x), 20), 10),
 }

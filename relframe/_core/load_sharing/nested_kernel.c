@@ -88,7 +88,7 @@ static void guess_everywhere(Solver *solver, Span span) {
         for (int guess = 0; guess < GUESSES; guess++) solver->stages[stage].guesses[guess] = span;
 }
 
-/* An integral that holds others is dear to repeat. So its window starts wide, and its step suits the tolerance and
+/* An integral that holds others is dear to repeat. So its window starts wide, and its step suits rtol and
  * the steepest life. */
 static Span first_guess(const rf_group *group, const rf_life *lives, ptrdiff_t count) {
     if (group->failures < 3) return USUAL;

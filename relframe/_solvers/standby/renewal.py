@@ -1,5 +1,6 @@
 """Standby by a recursion over the spares, taken in a fixed order."""
 
+import math
 from collections.abc import Collection
 from functools import cache
 
@@ -16,7 +17,7 @@ from relframe._solvers.groups.life_tables import surely_ends
 from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.method import Method, Request, Solution
-from relframe.distributions import Distribution, Exponential
+from relframe.distributions import Distribution, Exponential, Weibull
 from relframe.problems import SingleLife, SpareSequence, Standby
 
 MAX_SPARES = 500  # each takes a table, and a share of rtol
@@ -115,11 +116,18 @@ class Renewal(Method):
         return solution
 
 
+def _mean_of_unit(life: Distribution, request: Request) -> Solution:
+    if type(life) is not Weibull:
+        return solve_problem(SingleLife(life), request)
+    log_gamma = np.vectorize(math.lgamma)(1 + 1 / life.shape)
+    return Solution({"mttf": life.location + life.scale * np.exp(log_gamma)}, "")
+
+
 def _mean_of_cold(problem: SpareSequence, request: Request) -> tuple[Array, Array]:
     """Add up the units' mean lives, each times the chance that it runs."""
     distinct = {id(life): life for life in problem.active}
     asked = request.derive(measures=["mttf"])
-    means = {key: solve_problem(SingleLife(life), asked) for key, life in distinct.items()}
+    means = {key: _mean_of_unit(life, asked) for key, life in distinct.items()}
     mean, error = np.zeros((2, request.size))
     for place, life in enumerate(problem.active):
         runs, unit = problem.switch ** (min(place, 1) if problem.retry else place), means[id(life)]
