@@ -160,7 +160,7 @@ static Fit fit_function(const Solver *solver, Piece *piece, int function, const 
     double floor = solver->floors[rises ? EARLY : LATE],
            miss = fabs(terms[TERMS - 1]) + fabs(terms[TERMS - 2]);
     double tolerance =
-        solver->tolerance * pow(1.02, larger(solver->fits, 0)) + 2e-15 * smaller(fabs(least), 1e8);
+        solver->tolerance * pow(1.04, larger(solver->fits, 0)) + 2e-15 * smaller(fabs(least), 1e8);
     if (piece->side < 0) tolerance += 4e-15 * piece->anchor * exp(piece->half - piece->centre);
     piece->bends[function] =
         (fabs(bend) / (x[4] - x[0]) * 2 / piece->half + TERMS * TERMS * miss) / piece->half;

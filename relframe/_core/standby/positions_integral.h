@@ -10,8 +10,9 @@
 enum { NODES = RF_RULE_NODES, VECTORS = NODES / LANES, MAX_CUTS = 512, MAX_HALVINGS = 300 };
 
 #define FIRST_WIDTH 4.0
-#define NARROWEST_PEAK 1e-9 /* In a narrower panel, what looks like one is a jump that rounding has moved. \
-                             */
+#define NARROWEST_PEAK                                                                  \
+    1e-9 /* In a narrower panel, what looks like one is a jump that rounding has moved. \
+          */
 
 /* A stretch of s within one piece of the table before. */
 typedef struct {
@@ -28,6 +29,7 @@ typedef struct {
     double low, high;
     double shifts[FUNCTIONS], values[FUNCTIONS], errors[FUNCTIONS]; /* in units of exp(shift) */
     double outermost[FUNCTIONS];
+    double log_gain; /* how much likelier than at the outermost node a spare may last, if called beyond it */
 } Panel;
 
 typedef struct {
@@ -57,11 +59,14 @@ RF_INLINE double largest(const vd *values) {
     return most[0];
 }
 
-/* Return how far above the highest node a peak may rise between its neighbours. */
+/* Return how far above the highest node a peak may rise between its neighbours. A cliff is no peak. */
 static double hidden_rise(const vd *logs, double most) {
     const double *height = (const double *)logs;
-    for (int node = 1; node < NODES - 1; node++)
-        if (height[node] == most) return smaller(most - smaller(height[node - 1], height[node + 1]), 600);
+    for (int node = 1; node < NODES - 1; node++) {
+        if (height[node] != most) continue;
+        double flank = larger(height[node - 1 - (node > 1)], height[node + 1 + (node < NODES - 2)]);
+        return flank < most - 2 ? smaller(most - smaller(height[node - 1], height[node + 1]), 600) : 0;
+    }
     return 0;
 }
 
@@ -103,6 +108,11 @@ static void measure(const Solver *solver, Panel *panel) {
     }
     EACH logs[CALLS][i] = log_calls[i] + log_density_at(spare->active, age[i], cumulative + i);
     EACH logs[WORKS][i] = log_calls[i] - cumulative[i];
+    panel->log_gain = 0;
+    if (stretch->is_awake && panel->opens < 0) {
+        vd if_new = rf_log_cumulative(spare->active, log_age_of(vset(-stretch->to_end[0])));
+        panel->log_gain = larger(cumulative[0][0] - capped_cumulative(if_new)[0], 0);
+    }
     for (int function = CALLS; function <= WORKS; function++) {
         double most = largest(logs[function]);
         EACH values[i] = vexp(logs[function][i] - most);
@@ -253,6 +263,10 @@ static Panel *add_up(const Solver *solver, const double outside[FUNCTIONS], Tota
             if (!(panel->values[function] > 0)) continue;
             double weight = weight_of(panel, total, function), own = weight * panel->errors[function];
             double beyond = panel->opens ? 100 * weight * panel->outermost[function] : 0;
+            if (panel->opens && panel->log_gain > 1 && function <= WORKS)
+                beyond = 100 * exp(smaller(log(panel->outermost[function] + 1e-300) + panel->log_gain +
+                                               (panel->shifts[function] - shift),
+                                           600));
             value += weight * panel->values[function], error += own + beyond;
             inherited +=
                 weight * panel->values[function] * solver->stretches[panel->stretch].piece->errors[CALLS];

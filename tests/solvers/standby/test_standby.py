@@ -190,3 +190,11 @@ def test_the_density_at_zero_is_its_limit(units, limit):
 def test_a_warm_spare_leaps_over_a_stretch_without_hazard():
     model = standby(n=3, active=rf.PiecewiseHazard([0, 1, 2], [0.5, 0, 1]), dormant=rf.Exponential(0.2))
     assert_same(model, model, [3, 4], methods=("renewal", "few_spares"), mttf=False)
+
+
+def test_only_a_spare_that_starts_at_once_lasts_so_long():
+    # The starting age is a very small power of the time, so the calls that matter come very early.
+    model = standby(n=2, active=rf.Weibull(12, 1), dormant=rf.Weibull(0.3, 1e4))
+    other = standby(units=[rf.Weibull(0.4, 0.05), rf.Weibull(12, 1)], dormant=rf.Weibull(0.3, 1e4))
+    assert_same(model, model, [1.9, 2.1], methods=("renewal", "one_spare"), mttf=False)
+    assert_same(other, other, [1.2, 1.5], methods=("renewal", "few_spares"), mttf=False)
