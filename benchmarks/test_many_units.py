@@ -20,6 +20,14 @@ def times_for(group):
     return np.linspace(0, 2 * float(rf.solve(group).mttf), 100)
 
 
+def half_out_of(n):
+    """Return a call that solves such a group, whose accuracy has been checked."""
+    group = weibull_group(n, n // 2)
+    t = times_for(group)
+    assert rf.solve(group, t).error.max() <= 1e-8
+    return lambda: rf.solve(group, t, threads=1)
+
+
 def test_one_out_of_twenty_against_repyability(compare):
     repyability, surpyval = pytest.importorskip("repyability"), pytest.importorskip("surpyval")
     # The peer takes only a fitted unit, whose ageing rate is exponential in the load. Ours copies its lives.
@@ -48,27 +56,15 @@ def test_one_out_of_twenty_against_repyability(compare):
 
 
 def test_the_cost_grows_about_linearly(compare):
-    def solver(n):
-        group = weibull_group(n, n // 2)
-        t = times_for(group)
-        assert rf.solve(group, t).error.max() <= 1e-8
-        return lambda: rf.solve(group, t, threads=1)
-
     # A large group with a known answer: with exponent 1, gamma lives add up.
     t = np.array([1.5, 2.0, 2.5])
     known = rf.solve(rf.model("load_sharing", n=50, life=rf.Gamma(2, 1), exponent=1), t)
     np.testing.assert_allclose(known.unreliability, gammainc(100, 50 * t), rtol=1e-8)
-    compare("50 out of 100 like units", solver(100), {"5 out of 10": solver(10)}, within=20)
+    compare("50 out of 100 like units", half_out_of(100), {"5 out of 10": half_out_of(10)}, within=20)
 
 
 def test_200_units_against_20(compare):
-    def solver(n):
-        group = weibull_group(n, n // 2)
-        t = times_for(group)
-        assert rf.solve(group, t).error.max() <= 1e-8
-        return lambda: rf.solve(group, t, threads=1)
-
-    compare("100 out of 200 like units", solver(200), {"10 out of 20": solver(20)}, within=12)
+    compare("100 out of 200 like units", half_out_of(200), {"10 out of 20": half_out_of(20)}, within=12)
 
 
 def test_the_slowest_of_random_ordinary_groups(compare, request, monkeypatch):
@@ -87,8 +83,6 @@ def test_the_slowest_of_random_ordinary_groups(compare, request, monkeypatch):
 
 def test_peak_memory(peak_memory):
     code = """
-import timeit
-
 import numpy as np, relframe as rf
 for n, k in [(20, 1), (100, 50)]:
     group = rf.model("load_sharing", n=n, k=k, life=rf.Weibull(2, 1000), exponent=1.5)

@@ -22,7 +22,7 @@ from relframe._solvers.shares import in_place_of
 from relframe.distributions import Distribution, Exponential
 from relframe.problems import LoadSharing, Problem, SingleLife, SpareSequence, Standby, Structure
 
-_COLD = Exponential(0.0)
+COLD = Exponential(0.0)
 
 
 class Form(NamedTuple):
@@ -125,7 +125,7 @@ class OneSpare(Reduction):
     def rewrite(self, problem: Standby) -> Form | str:
         if problem.spares != 1:
             return Unrelated(f"there are {problem.spares} spares")
-        rows = [(problem.active, problem.active)] * problem.k + [(problem.dormant or _COLD, problem.active)]
+        rows = [(problem.active, problem.active)] * problem.k + [(problem.dormant or COLD, problem.active)]
         restore = None if np.all(problem.switch == 1) else partial(_with_failing_switch, problem)
         return dead_at_start(problem) or Form(LoadSharing(problem.n, problem.k, rows), "nested", restore)
 
@@ -164,7 +164,7 @@ def as_load_sharing(group: SpareSequence) -> LoadSharing:
 
     def life(unit: int, failed: frozenset[int]) -> Distribution:
         ahead = unit - sum(other < unit for other in failed)
-        return group.active[unit] if ahead < group.k else group.dormant[unit - group.k] or _COLD
+        return group.active[unit] if ahead < group.k else group.dormant[unit - group.k] or COLD
 
     return LoadSharing(group.n, group.k, life)
 

@@ -43,8 +43,7 @@ class CompiledGroup(ABC, Generic[_Group]):
         scaled, unit = in_own_time(problem)
         designs = Designs(scaled, size)
         self.problem, self.unit, self.design_of = problem, unit, designs.of_point
-        self.distinct: _Group = designs.at(designs.table)
-        self.kernel = self.pack(self.distinct, len(designs.table))
+        self.kernel = self.pack(designs.at(designs.table), len(designs.table))
 
     @classmethod
     def of(cls, problem: _Group, request: Request) -> Self:

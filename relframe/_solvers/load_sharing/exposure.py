@@ -84,8 +84,9 @@ class _Group(CompiledGroup[LoadSharing]):
         goal = {"rtol": request.rtol, "depth": np.inf, "wants_reliability": True, "wants_hazard": False}
         self.run_kernel(goal, np.zeros(len(means) + 1, np.intp), np.empty(1), request, means)
         mean, error = means[self.design_of].T
-        mean, error = mean * self.unit, error + self.error_of_lives(np.ones((1, len(mean))))[0]
-        if (error <= request.rtol).all() and not np.any(self.error_of_lives(np.ones((1, len(mean))))):
+        of_tables = self.error_of_lives(np.ones((1, len(mean))))[0]
+        mean, error = mean * self.unit, error + of_tables
+        if (error <= request.rtol).all() and not of_tables.any():
             return mean, error
         # A table goes on as a Weibull life, which would give a heavy tail a mean.
         beyond, doubt = self._area_beyond(np.full(len(mean), LATEST))

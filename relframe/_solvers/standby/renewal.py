@@ -17,12 +17,12 @@ from relframe._solvers.groups.life_tables import surely_ends
 from relframe._solvers.groups.long_sweeps import BLOCK
 from relframe._solvers.groups.packing import pack_lives
 from relframe._solvers.method import Method, Request, Solution
-from relframe.distributions import Distribution, Exponential, Weibull
+from relframe._solvers.reductions import COLD
+from relframe.distributions import Distribution, Weibull
 from relframe.problems import SingleLife, SpareSequence, Standby
 
 MAX_SPARES = 500  # each takes a table, and a share of rtol
 _MAX_TABLES = 2000  # kinds of running unit times spares
-_COLD = Exponential(0.0)
 
 
 @cache
@@ -54,7 +54,7 @@ def spares_of(problem: Standby | SpareSequence) -> list[tuple[Distribution, Dist
     """Return each spare's active and dormant life."""
     listed = problem.in_sequence()
     pairs = zip(listed.active[listed.k :], listed.dormant, strict=True)
-    return [(active, dormant or _COLD) for active, dormant in pairs]
+    return [(active, dormant or COLD) for active, dormant in pairs]
 
 
 def is_cold(dormant: Distribution) -> bool:

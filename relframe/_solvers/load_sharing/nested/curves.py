@@ -36,13 +36,12 @@ class PackedGroup:
         # Each time starts from the nodes of the one before, so the blocks must not depend on the threads.
         self._block = 512 if problem.failures < 3 else 16 if problem.failures == 3 else 4
         self.fit: CurveFit | None = None
-        self._is_smooth = not any(life.kinks() for life in self.families.lives)
 
     def interpolate(self, t: Array) -> None:
         """Fit the curve between many times, if that pays."""
         last = t[-1] + np.zeros(self.request.size)
         is_near = t * MAX_RATIO > last
-        if not self._is_smooth or is_near.sum(axis=0).min() < MIN_TIMES:
+        if is_near.sum(axis=0).min() < MIN_TIMES or any(life.kinks() for life in self.families.lives):
             return
         first = np.where(is_near, t, np.inf).min(axis=0)
         if (last > 1.001 * first).all():

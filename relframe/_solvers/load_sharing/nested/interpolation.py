@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from relframe._base import Array, Mask
+from relframe._solvers.method import ROUNDING_ERROR
 
 # From rising times (time, point) and a tolerance, to the four numbers of ``rf_answer``.
 _Solve: TypeAlias = Callable[[Array, float], Array]
@@ -21,7 +22,6 @@ _FIRST_NODES, _MORE_NODES, _MAX_NODES = 21, 3, 54
 # The kernel never extrapolates its error, which is about the square of its estimate. So the first nodes are
 # asked for at rtol to the first power here, and are checked by later ones at the second.
 _ROUGH, _FINE = 0.6, 0.68
-_ROUNDING = 1e-12
 _DEEP = 30.0  # A larger H is not worth the digits that its reliability needs.
 
 
@@ -53,7 +53,7 @@ class CurveFit:
             self._fit(known)
             found = self._at_nodes(solve, count, count + _MORE_NODES, rtol**_FINE)
             guess = np.array(self._at(_leja()[count : count + _MORE_NODES, None]))
-            misses = np.abs([guess[0] - found[0], guess[1] / found[1] - 1]).max(axis=1) + _ROUNDING
+            misses = np.abs([guess[0] - found[0], guess[1] / found[1] - 1]).max(axis=1) + ROUNDING_ERROR
             known = np.hstack([known, found])
             if np.max(3 * misses[0] * np.clip(np.exp(known[0].max(axis=0)), 1.0, _DEEP) + misses[1]) < rtol:
                 self._fit(known)
