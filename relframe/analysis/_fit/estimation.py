@@ -147,6 +147,8 @@ class Estimation:
     def _require_determined(self, peak: Peak, numbers: Any) -> None:
         """Refuse if a quite different value of a parameter fits just as well, once the others adapt."""
         shifts = 2 * self._steps(peak.x)
+        if peak.axes is not None:  # A true peak may be very wide.
+            shifts = np.clip(np.linalg.norm(peak.axes, axis=1) / 4, shifts, 20 * shifts)
         loose = [
             self.names[number]
             for number in numbers
