@@ -70,9 +70,22 @@ def measure(
 ) -> Callable[[_Function], _Function]:
     """Mark a model's method ``(self, t, values)`` as a further measure.
 
-    ``t`` has shape (times, 1), or is None for a measure that needs no time. ``values`` maps each name in
-    `needs` to an array whose last axis runs over the chunk's points, so all of them broadcast with the
-    model's parameters.
+    The method is called for each chunk of a sweep. ``values`` maps each name in `needs` to an array. Its last
+    axis runs over the chunk's points, so it broadcasts with the model's parameters. Without a sweep there is
+    one point. ``t`` holds the distinct times in rising order; the last may be inf.
+
+    ====================  ==========  ================================
+    a measure that is     ``t``       its values, and what it returns
+    ====================  ==========  ================================
+    timed                 (times, 1)  (times, points)
+    not timed             None        (points,)
+    timed, per block      (times, 1)  (blocks, times, points)
+    not timed, per block  None        (blocks, points)
+    ====================  ==========  ================================
+
+    What it returns need only broadcast to that shape. Among the values of a timed measure, one without time,
+    such as ``mttf``, is (points,), or (blocks, 1, points) per block. One that has its own dimension, such as
+    ``state_probability``, has that first: (states, times, points).
 
     Parameters
     ----------
@@ -91,8 +104,7 @@ def measure(
     of : callable, optional
         Given the model, it returns the problem whose measures `needs` names. By default that is the model's.
     per_block : bool
-        Whether it has a ``block`` dimension. The problem must be a ``Structure``. Each block is solved alone,
-        and `values` and the result have a first axis over them.
+        Whether it has a ``block`` dimension. The problem must be a ``Structure``. Each block is solved alone.
 
     Returns
     -------

@@ -2,22 +2,33 @@
 
 Each validates its value and accepts a sweep.
 
-========================  ==========================================================================
-``Real``                  any finite number
-``Rate``                  a finite number, 0 or more; also right for a duration that may be 0
-``Positive``              a finite number above 0
-``Probability``           a number from 0 to 1
-``Count``                 a whole number from 1
-``Life``                  a distribution: ours, a mapping with ``type``, a frozen SciPy one, or
-                          one fitted in reliability, lifelines or surpyval
-``UnitLife``              a ``Life``, or a model with a time to failure, which becomes a distribution
-``Duration``              a ``Life`` or ``rf.Fixed``: a time that starts afresh, as a repair does
-``VaryingRate``           a ``Rate``; or a ``Life`` or a function of t, which become a distribution
-                          whose hazard is the rate
-``Block``                 a ``Life``, any model, or a ``Probability`` of failure
-``OneOrMany[T]``          one ``T``, or a list of them, which becomes a tuple
-``Number``                not validated: the type of a real parameter in your own annotations
-========================  ==========================================================================
+Attributes
+----------
+Real
+    Any finite number.
+Rate
+    A finite number, 0 or more; also right for a duration that may be 0.
+Positive
+    A finite number above 0.
+Probability
+    A number from 0 to 1.
+Count
+    A whole number from 1.
+Life
+    A distribution. It may be ours, a mapping with ``type``, a frozen SciPy one, or one fitted in
+    reliability, lifelines or surpyval.
+UnitLife
+    A `Life`, or a model with a time to failure, which becomes a distribution.
+Duration
+    A `Life` or ``rf.Fixed``, for a time that starts afresh, as a repair does.
+VaryingRate
+    A `Rate`; or a `Life` or a function of t, which become a distribution whose hazard is the rate.
+Block
+    A `Life`, any model, or a `Probability` of failure.
+OneOrMany
+    ``OneOrMany[T]`` is one ``T``, or a list of them, which becomes a tuple.
+Number
+    The type of a real parameter in your own annotations. It is not validated.
 """
 
 import numbers

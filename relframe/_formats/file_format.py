@@ -19,7 +19,7 @@ class FileFormat:
     suffixes: ClassVar[tuple[str, ...]] = ()
 
     def recognises(self, head: str) -> bool:
-        """Tell whether a text that starts so is of this format. It is asked if the suffix does not decide."""
+        """Tell from its start, `head`, whether a text is of this format, if the suffix does not decide."""
         return False
 
     @staticmethod

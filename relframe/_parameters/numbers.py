@@ -80,7 +80,9 @@ def require_known(name: Any, choices: Collection[Any], what: str, place: str = "
     Parameters
     ----------
     name : hashable
+        What the user gave.
     choices : collection
+        The names that exist.
     what : str
         What it should name, such as ``"block"``.
     place : str, optional
@@ -89,6 +91,7 @@ def require_known(name: Any, choices: Collection[Any], what: str, place: str = "
     Raises
     ------
     ModelError
+        If `name` is not among them.
     """
     if name not in choices:
         raise ModelError(f"{place} names the " * bool(place) + unknown(what, name, choices))

@@ -170,7 +170,7 @@ class Spec(BaseModel):
                 )
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Return the model with some parameters changed, validated as a new one is."""
+        """Return the model with the parameters in `update` changed, and validated. `deep` has no effect."""
         changes, replaces = dict(update or {}), _replacements(builtins.type(self))
         replaced = {replaces.get(name) for name, value in changes.items() if value is not None}
         given = {name: getattr(self, name) for name in self.model_fields_set - replaced}

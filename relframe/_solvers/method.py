@@ -22,12 +22,13 @@ _Kept = TypeVar("_Kept")
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What to compute for one chunk of a sweep.
+    """What to compute for one chunk of a sweep. A `Method` receives one.
 
     Attributes
     ----------
     t : array (times, 1) or (times, size)
-        Finite, not negative, and never falling along the first axis. It may have no rows.
+        Finite, not negative, and never falling along the first axis. It has a column for each point where
+        their times differ, and may have no rows if no measure needs a time.
     measures : frozenset of str
         The names to compute.
     size : int
@@ -111,14 +112,24 @@ def joined(records: Iterable[str]) -> str:
 class Solution:
     """What a method returns.
 
-    Attributes
+    With ``size = request.size`` and ``times = len(request.t)``, the values broadcast to these shapes:
+
+    ======================================================  ===============================
+    a measure                                               shape
+    ======================================================  ===============================
+    without time, such as ``mttf``                          (size,)
+    with time, such as ``reliability``                      (times, size)
+    of each state or block, such as ``state_probability``   (states or blocks, times, size)
+    ======================================================  ===============================
+
+    Parameters
     ----------
     values : dict of str to array
-        Each broadcasts to (size,), (times, size), or (state or block, times, size). A NaN at t = 0
-        stands for an undetermined form, which is then replaced by its limit.
+        An entry for each of the request's measures. A NaN at t = 0 stands for an undetermined form, which is
+        then replaced by its limit.
     method : str
         The name to record.
-    errors : dict of str to array
+    errors : dict of str to array, optional
         Each measure's estimated relative error, broadcasting to its value. A measure that is left out is
         right to rounding.
     """
@@ -202,4 +213,4 @@ class Method(ABC):
 
     @abstractmethod
     def solve(self, problem: Any, request: Request) -> Solution:
-        """Compute the requested measures. NumPy's floating-point warnings are off."""
+        """Compute the measures of a `Request`, as a `Solution`. NumPy's floating-point warnings are off."""

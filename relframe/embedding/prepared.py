@@ -82,6 +82,7 @@ class PreparedSolver:
         Parameters
         ----------
         values : array (parameters,) or (designs, parameters)
+            For each design, the prepared parameters in their order.
         t : float or sequence of float, optional
             Other times, as many as were prepared.
         out : dict of str to array, optional

@@ -39,11 +39,14 @@ class TreeFile(os.PathLike[str]):
     paths : tuple of str
         As they were given.
     gates : mapping of str to Gate
+        Each gate, by its name.
     top : str or None
         The top event, if the files name one.
     dormancy : mapping of str to float
         How fast events age while they wait as spares.
-    event_names, parameter_names : tuple of str
+    event_names : tuple of str
+        In the order of their definitions.
+    parameter_names : tuple of str
         In the order of their definitions.
     deviates : tuple of str
         Each random deviate, named after the parameter, event or group that holds it. The second in one

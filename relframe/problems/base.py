@@ -26,7 +26,7 @@ class Problem:
         return DEFAULT_LIFETIME
 
     def labels(self, dim: str) -> Sequence[Any]:
-        """Return the coordinate of a measure's own dimension, ``state`` or ``block``."""
+        """Return the coordinate of a measure's own dimension `dim`, which is ``state`` or ``block``."""
         raise ModelError(f"this model has no {dim} dimension")
 
     def origin(self) -> Number:

@@ -48,6 +48,7 @@ class ClockedChain(Problem):
     chain : Chain
         All states, the rates between them, and the start, at which every clock is new.
     clocks : sequence of Clock
+        Their moves name states of `chain`, and each has at least one.
     """
 
     chain: Chain

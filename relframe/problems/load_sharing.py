@@ -92,7 +92,7 @@ class LoadSharing(Problem):
         return not callable(self.lives) and self.shares is None and len(self.lives) == 1
 
     def speed(self, failed: frozenset[int]) -> Number:
-        """Return how many times as fast a unit with one life ages. It is the same for every survivor."""
+        """Return how many times as fast each survivor with one life ages, given the set of `failed` units."""
         if self.shares is None:
             return (self.n / (self.n - len(failed))) ** self.exponent
         carried = sum(share for unit, share in enumerate(self.shares) if unit not in failed)

@@ -61,6 +61,7 @@ class Mission(Problem):
     Parameters
     ----------
     phases : sequence of Phase
+        At least one, in order. Their chains may not have a start of their own.
     cycle : bool, default False
         Whether the phases repeat for ever. If not, the last chain carries on past its phase's end.
     initial : state or mapping, optional

@@ -40,6 +40,7 @@ class RepairedGroup(Problem):
     repair : sequence of n rates, optional
         Per busy crew, with one, two, ... failed.
     crews : int, default 1
+        How many units can be under repair at once.
     exponent : float, default 0
         Running units use up their `life` (n / number running) ** exponent times as fast.
     common : sequence of n rates, optional
@@ -128,7 +129,7 @@ class RepairedGroup(Problem):
         return isinstance(self.life, Fixed) and (self.standby or isinstance(self.repair_time, Fixed))
 
     def speed(self, running: int) -> Number:
-        """Return how fast units use up their lives while so many run."""
+        """Return how fast units use up their lives, given the number that are `running`."""
         return np.power(self.n / max(running, 1), self.exponent)
 
     def measures(self) -> Collection[str]:

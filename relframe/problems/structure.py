@@ -133,6 +133,7 @@ class Structure(Problem):
         Parameters
         ----------
         gates : mapping of name to Gate
+            Their inputs name other gates, and events.
         events : mapping
             Each name's problem, from `problem_of`; or True or False, for an event that is switched on or off.
         top : name, optional

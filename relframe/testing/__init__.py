@@ -1,4 +1,10 @@
-"""Checks that any model should pass, for the authors of plugins."""
+"""Checks that any model should pass, for the authors of plugins.
+
+Attributes
+----------
+CHECKS : tuple of str
+    The names of the checks, each of which `check_model` can run alone.
+"""
 
 from relframe.testing._runner import CHECKS, check_model
 

@@ -50,6 +50,7 @@ class ChainData:
         Parameters
         ----------
         transitions : iterable of (from, to, rate)
+            The two states' names, and a constant rate.
         labels : mapping, optional
             The names of the states that have each label.
 

@@ -26,6 +26,7 @@ class TreeData:
     Parameters
     ----------
     gates : mapping of str to Gate
+        Their inputs name other gates, and events.
     events : mapping
         For each basic event, its probability of failure, a distribution of its life, or an expression for
         its probability. A bool is a house event.
