@@ -141,7 +141,7 @@ def solve_points(
         value = solution.values[name]
         if report.error == np.inf and name in solution.errors:
             value = np.where(solution.errors[name] == np.inf, np.nan, value)
-        if order is not None and np.ndim(value) > 1 and value.shape[-2] > 1:
+        if order is not None and outputs.measures[name].timed and np.ndim(value) > 1 and value.shape[-2] > 1:
             value = value[..., order, :]
         if value is not view:
             view[...] = value

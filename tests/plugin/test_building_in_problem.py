@@ -65,13 +65,14 @@ class Shifted(rf.Distribution):
         return rf.Gamma(2, self.scale).cumulative_hazard(t)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("cls", [Bearing, Twins, Plant, Kernel, Shifted])
 def test_a_sweep_a_lazy_sweep_and_a_prepared_solver_equal_a_loop(cls):
     (name,), values = cls.model_fields, np.linspace(0.5, 2, 5)
     options = {"measures": ["unreliability", "mttf"]}
-    loop = np.array([rf.solve(cls(value), 1, **options).to_array() for value in values]).T
+    loop = np.array([rf.solve(cls(value), 1, **options).to_dataarray() for value in values]).T
     for axis in (rf.axis("x", values), rf.axis("x", values).chunk(x=2)):
-        assert_allclose(rf.solve(cls(axis), 1, threads=2, **options).to_array(), loop, rtol=1e-8)
+        assert_allclose(rf.solve(cls(axis), 1, threads=2, **options).to_dataarray(), loop, rtol=1e-8)
     assert_allclose(rf.prepare(cls(1.0), [name], 1, **options)(values[:, None])["mttf"], loop[1], rtol=1e-8)
 
 
@@ -104,3 +105,18 @@ def test_a_measure_per_block_mixes_measures_with_and_without_time():
             return values["hazard"] * values["mttf"]
 
     assert_allclose(rf.solve(Pair(), [1, 2, 3], measures=["product"]).product, np.ones((3, 2)))
+
+
+@pytest.mark.parametrize("t", [[1, 2], [2, 1], [3, 1, 2]])
+def test_a_measure_per_block_without_time_ignores_the_order_of_the_times(t):
+    class Pair(rf.Model):
+        def problem(self):
+            return rf.model("series", blocks=[rf.Exponential(1), rf.Exponential(10)]).problem()
+
+        @rf.measure("Mean life", needs=["mttf"], per_block=True, timed=False)
+        def mean(self, t, values):
+            return values["mttf"]
+
+    result = rf.solve(Pair(), t, measures=["mean", "reliability"])
+    assert_allclose(result["mean"], [1, 0.1])
+    assert_allclose(result.reliability, np.exp(-11 * np.array(t)))
