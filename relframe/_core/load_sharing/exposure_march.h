@@ -350,7 +350,8 @@ static int run_march(March *march, double total, double tolerance, double noise,
             worst = larger(worst, found[probe] == found[probe] ? found[probe] * emphasis[probe] : 1);
         if (!march->step_count) worst = 0;
         int is_narrowest = march->width < -28 || to - place < 1e-9;
-        if (worst <= tolerance + noise || is_narrowest) {
+        int is_accepted = worst <= tolerance + noise || is_narrowest;
+        if (is_accepted) {
             int is_leap = is_narrowest && !march->target.powers && march->target.log_weights[TAIL] > NOTHING;
             for (int probe = 0; !is_leap && march->step_count && probe < PROBES; probe++)
                 errors[probe] += found[probe];
@@ -362,9 +363,10 @@ static int run_march(March *march, double total, double tolerance, double noise,
         } else {
             span = to - place;
         }
-        /* The error grows as a high power of the width, but less steeply while it is large. */
+        /* The error grows as a high power of the width, but less steeply while it is large. A refused panel
+         * must shrink even if its error is nearly all noise, or it would be tried for ever. */
         double growth = 0.9 * pow((tolerance + noise) / larger(worst - noise, 1e-30), 1. / 20);
-        span = smaller(span * larger(smaller(growth, 2), is_narrowest ? 2 : 0.3), WIDEST_PANEL);
+        span = smaller(span * larger(smaller(growth, is_accepted ? 2 : 0.9), is_narrowest ? 2 : 0.3), WIDEST_PANEL);
         if (should_stop(march->walk, 1500. * march->step_count + 10. * march->cells) || work > MAX_WORK)
             return 0;
     }

@@ -179,3 +179,14 @@ def test_uniform_lives_share_a_fixed_amount_of_work():
     found = rf.solve(rf.model("load_sharing", n=5, life=stats.uniform(1, 2), exponent=1), t)
     np.testing.assert_allclose(found.reliability, stats.irwinhall(5).sf(5 * (t - 1) / 2), rtol=1e-8)
     np.testing.assert_allclose(found.mttf, 2, rtol=1e-8)
+
+
+def test_a_panel_whose_error_is_just_above_the_noise_is_not_tried_for_ever(every_simd_path):
+    model = group(n=3, life=rf.Weibull(11.8681346147503, 390.90237981632635), exponent=-2.358182172867063)
+    lives = np.sort(1000 * np.random.default_rng(0).weibull(2, (60, 3)), axis=1)
+    t = np.sort(np.sum(np.diff(lives, prepend=0) / np.array([1, 1.5, 3]) ** 1.5, axis=1))
+    found, expected = (
+        rf.solve(model, t, measures=["cumulative_hazard", "hazard"], rtol=1e-10, method=method).to_dataarray()
+        for method in ("exposure", "nested")
+    )
+    np.testing.assert_allclose(found, expected, rtol=2e-10)
