@@ -2,33 +2,99 @@
 
 import os
 import shlex
+import shutil
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import PlatformError
 
 CORE = Path("relframe/_core")
 HEADERS = sorted(CORE.glob("*/*.h"))
-FLAGS = ["-g0", "-std=gnu11", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
+INCLUDES = sorted({str(header.parent) for header in HEADERS})
+FLAGS = ["-g0", "-std=gnu11", "-fwrapv", "-fno-math-errno", "-fno-trapping-math", "-D_USE_MATH_DEFINES"]
 LAST_FLAGS = shlex.split(os.environ.get("RELFRAME_CFLAGS", ""))  # for instrumented builds
 DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 # Cython's memoryview code, which would otherwise be compiled into every module.
 SHARED = "relframe._core._cython_shared"
+# One build serves this Python and all later ones. The free-threaded ones have no stable ABI.
+OLDEST_ABI, ABI_MACRO = "cp311", ("Py_LIMITED_API", "0x030B0000")
+HAS_STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
-VECTOR_PATHS: dict[str, list[str]] = {"baseline": []}
-if sysconfig.get_platform().endswith("x86_64"):
-    VECTOR_PATHS["avx2"] = ["-mavx2", "-mfma", "-ffp-contract=fast"]
-    VECTOR_PATHS["avx512"] = [*VECTOR_PATHS["avx2"], "-mavx512f", "-mavx512dq", "-mavx512vl"]
-MACROS: list[tuple[str, str | None]] = [("RF_HAVE_X86_PATHS", str(int(len(VECTOR_PATHS) > 1)))]
+
+def vector_paths(platform: str) -> dict[str, list[str]]:
+    """Return the flags of each path that simd.h expects on a platform."""
+    avx2 = ["-mavx2", "-mfma", "-ffp-contract=fast"]
+    wider = {"avx2": avx2, "avx512": [*avx2, "-mavx512f", "-mavx512dq", "-mavx512vl"]}
+    if platform.startswith("macosx"):
+        # One call of the compiler may build for both kinds of processor.
+        has_x86 = "x86_64" in (os.environ.get("ARCHFLAGS") or platform.replace("universal2", "x86_64"))
+        wider = {path: [word for flag in wider[path] for word in ("-Xarch_x86_64", flag)] for path in wider}
+    else:
+        has_x86 = platform.endswith(("x86_64", "amd64"))
+    return {"baseline": []} | (wider if has_x86 else {})
+
+
+def kernel_of(extension: Extension) -> Path:
+    """Return where an extension's kernel is, if it has one."""
+    return Path(f"{extension.name.replace('.', '/')}_kernel.c")
 
 
 class BuildKernels(build_ext):
     """Translate into the build folder, and link every path's kernel into its extension."""
 
     def build_extensions(self) -> None:
-        """Run Cython first, since it cannot run on the compiler's threads."""
+        """Compile the kernels while Cython runs, which it cannot do on threads; then the modules."""
+        if self.compiler.compiler_type == "msvc":
+            self.use_clang_cl()
+        self.parallel = os.cpu_count()
+        with_kernels = [extension for extension in self.extensions if kernel_of(extension).exists()]
+        with ThreadPoolExecutor(self.parallel) as pool:
+            compiling = [
+                (extension, pool.submit(self.compile_kernel, kernel_of(extension), path, flags))
+                for path, flags in vector_paths(self.plat_name).items()
+                for extension in with_kernels
+            ]
+            self.translate()
+        for extension, objects in compiling:
+            extension.extra_objects += objects.result()
+            extension.depends.append(str(kernel_of(extension)))
+        for extension in self.extensions:
+            extension.extra_compile_args = self.spelt(["-O2"])
+            extension.libraries = [] if os.name == "nt" else ["m"]
+        super().build_extensions()
+
+    def use_clang_cl(self) -> None:
+        """Keep Microsoft's headers and linker, but not its compiler, which has no vector extensions."""
+        self.compiler.initialize(self.plat_name)
+        self.compiler.cc = shutil.which(os.environ.get("CC", "clang-cl"))
+        if not self.compiler.cc:
+            raise PlatformError("relframe needs clang-cl on Windows; install LLVM, and put it on the PATH")
+        self.compiler.compile_options = [
+            option for option in self.compiler.compile_options if option != "/GL"
+        ]
+
+    def spelt(self, own_flags: list[str]) -> list[str]:
+        """Return all flags of one file, as this compiler takes them."""
+        if self.compiler.compiler_type == "msvc":
+            return [f"/clang:{flag}" for flag in [*FLAGS, *own_flags, *LAST_FLAGS]]
+        return [*FLAGS, "-fvisibility=hidden", *own_flags, *LAST_FLAGS]
+
+    def compile_kernel(self, kernel: Path, path: str, flags: list[str]) -> list[str]:
+        """Return the object file of a kernel for one vector path."""
+        return self.compiler.compile(
+            [str(kernel)],
+            output_dir=os.path.join(self.build_temp, path),
+            include_dirs=INCLUDES,
+            macros=[("RF_PATH", path)],
+            extra_postargs=self.spelt(["-O3", *flags]),
+        )
+
+    def translate(self) -> None:
+        """Replace each extension's Cython source by C."""
         Path(self.build_temp, CORE).mkdir(parents=True, exist_ok=True)
         translated = cythonize(
             self.extensions,
@@ -40,23 +106,6 @@ class BuildKernels(build_ext):
         sources = {extension.name: extension.sources for extension in translated}
         for extension in self.extensions:
             extension.sources = sources[extension.name]
-        self.parallel = os.cpu_count()
-        super().build_extensions()
-
-    def build_extension(self, extension: Extension) -> None:
-        """Compile the extension's kernel, if it has one, and then the extension."""
-        kernel = Path(f"{extension.name.replace('.', '/')}_kernel.c")
-        if kernel.exists():
-            for path, flags in VECTOR_PATHS.items():
-                extension.extra_objects += self.compiler.compile(
-                    [str(kernel)],
-                    output_dir=os.path.join(self.build_temp, path),
-                    include_dirs=extension.include_dirs,
-                    macros=[*MACROS, ("RF_PATH", path)],
-                    extra_postargs=["-O3", *FLAGS, *flags, *LAST_FLAGS],
-                )
-            extension.depends.append(str(kernel))
-        super().build_extension(extension)
 
 
 def module(name: str, sources: list[str]) -> Extension:
@@ -64,19 +113,23 @@ def module(name: str, sources: list[str]) -> Extension:
     return Extension(
         name,
         sources,
-        include_dirs=sorted({str(header.parent) for header in HEADERS}),
-        define_macros=MACROS,
+        include_dirs=INCLUDES,
+        define_macros=[ABI_MACRO] if HAS_STABLE_ABI else [],
+        py_limited_api=HAS_STABLE_ABI,
         depends=[str(header) for header in HEADERS],
-        extra_compile_args=["-O2", *FLAGS, *LAST_FLAGS],
         extra_link_args=LAST_FLAGS,
-        libraries=["m"],
     )
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=[
-        *(module(".".join(pyx.with_suffix("").parts), [str(pyx)]) for pyx in sorted(CORE.glob("*/*.pyx"))),
-        module(SHARED, []),
-    ],
-)
+if __name__ == "__main__":
+    setup(
+        cmdclass={"build_ext": BuildKernels},
+        options={"bdist_wheel": {"py_limited_api": OLDEST_ABI}} if HAS_STABLE_ABI else {},
+        ext_modules=[
+            *(
+                module(".".join(pyx.with_suffix("").parts), [str(pyx)])
+                for pyx in sorted(CORE.glob("*/*.pyx"))
+            ),
+            module(SHARED, []),
+        ],
+    )

@@ -81,7 +81,7 @@ def test_cython_hazard_in_a_sweep(compare, tmp_path, peer, within):
 
     def sweep(life):
         model = rf.model("load_sharing", units=[life, life.accelerated(1.3)], exponent=exponent)
-        return rf.solve(model, t, measures=["reliability", "unreliability"], threads=1).to_array()
+        return rf.solve(model, t, measures=["reliability", "unreliability"], threads=1).to_dataarray()
 
     built_in = rf.Weibull(2.5, 9000)
     assert_allclose(sweep(compiled), sweep(built_in), rtol=2e-8)

@@ -6,6 +6,7 @@ import pytest
 from manual import BLOCK, PAGES, ROOT, SCRIPTS, SHOWN, STUDIES, run_example, run_page
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_page_prints_what_it_shows_and_its_links_exist(page, tmp_path):
     for shown, printed in run_page(page, ROOT / "examples", tmp_path):
@@ -38,11 +39,13 @@ def test_model_page_opens_with_an_example_and_its_output(page):
     assert output[1].strip()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("example", SCRIPTS, ids=lambda p: p.stem)
 def test_example_script_runs(example, tmp_path):
     assert run_example(example, tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("study", STUDIES, ids=lambda p: p.stem)
 def test_example_study_runs(study, tmp_path):
     assert run_example(study, tmp_path)

@@ -49,6 +49,7 @@ def run_by_test_docs():
     return [runnable_content(path, ROOT / "examples") for path in [*PAGES, *SCRIPTS, *STUDIES]]
 
 
+@pytest.mark.thorough
 @each_released(r"README\.md|docs/.*\.md|examples/[^/]*\.(py|toml)")
 def test_released_code_runs(release, name, run_by_test_docs, tmp_path):
     path, examples = release / name, release / "examples"

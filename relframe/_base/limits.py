@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. docs/accuracy.md lists them."""
+"""Sizes past which input is refused at once. docs/limits.md lists them."""
 
 MAX_UNITS = 100_000
 MAX_STATES = 20_000_000

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from relframe._base.cores import usable_cores
 from relframe._base.errors import ModelError, brief
 
 _Item = TypeVar("_Item")
@@ -28,7 +29,7 @@ def thread_count(threads: int | None) -> int:
     """Return the number asked for, else ``RELFRAME_THREADS``, else the cores this process may use."""
     if threads is None:
         if not (setting := os.environ.get("RELFRAME_THREADS")):
-            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            return usable_cores()
         if not setting.isdecimal() or int(setting) < 1:
             raise ModelError(f"RELFRAME_THREADS must be a whole number of at least 1, but is {setting!r}")
         return int(setting)

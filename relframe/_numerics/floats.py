@@ -39,3 +39,13 @@ def relative(error: Number, value: Number) -> Array:
 def absolute(error: Number, value: Number) -> Array:
     """Return a relative error as an absolute one. A value of 0 or infinity has none."""
     return np.where((value > 0) & (value < np.inf), error * value, 0.0)
+
+
+@quiet
+def running_sum(terms: Array) -> Array:
+    """Return the cumulative sums along the first axis, each rounded only once (Knuth's two-sum)."""
+    sums = np.cumsum(terms, axis=0)
+    taken = sums[1:] - sums[:-1]
+    lost = (sums[:-1] - (sums[1:] - taken)) + (terms[1:] - taken)
+    sums[1:] += np.cumsum(np.where(np.isfinite(lost), lost, 0.0), axis=0)
+    return sums

@@ -115,8 +115,11 @@ def _simple_values(variable: xr.Variable) -> tuple[NDArray[Any], bool]:
     data = variable.data
     values = np.asarray(data.tz_convert(None) if isinstance(data.dtype, pd.DatetimeTZDtype) else data)
     if values.dtype.kind == "M":
-        seconds = values[~np.isnat(values)].astype("M8[s]")
-        if ((seconds >= _EARLIEST) & (seconds < _LATEST)).all():
+        dates = values[~np.isnat(values)]
+        seconds, ticks = dates.astype("M8[s]"), dates.astype(np.int64)
+        # xarray subtracts them, which overflows for nanoseconds that lie three centuries apart.
+        is_close = not len(ticks) or int(ticks.max()) - int(ticks.min()) < 2**63
+        if is_close and ((seconds >= _EARLIEST) & (seconds < _LATEST)).all():
             return values, False
     elif values.dtype.kind == "m" or (_holds_numbers(values) and not pd.isna(values).any()):
         return values, False

@@ -2,9 +2,7 @@
 
 import inspect
 import re
-from typing import Annotated
 
-import typer
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
@@ -16,12 +14,8 @@ from relframe.plugin._registry import registry
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
-def models(
-    name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="The model or distribution to explain.")
-    ] = None,
-) -> None:
-    """List the models and distributions, or explain one's parameters."""
+def models(name: str | None) -> None:
+    """Print the list, or one explanation."""
     out = console()
     if name is not None:
         _explain(out, registry().find(name, "model", "distribution"))

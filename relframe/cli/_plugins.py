@@ -2,9 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
 
-import typer
 from rich.padding import Padding
 from rich.table import Table
 
@@ -16,7 +14,7 @@ from relframe.plugin._scaffold import write_plugin
 
 
 def plugins() -> None:
-    """List each plugin with its version and what it supplies, or why it failed."""
+    """Print the plugins."""
     with warnings.catch_warnings(action="ignore", category=PluginWarning):
         found = registry().plugins
     out = console()
@@ -33,7 +31,7 @@ def plugins() -> None:
         out.print(Padding.indent(table, 2))
 
 
-def new_plugin(name: Annotated[str, typer.Argument(metavar="NAME", help="The new model's name.")]) -> None:
-    """Write an installable plugin, with a model, a test and a study, into the folder relframe-NAME."""
+def new_plugin(name: str) -> None:
+    """Write a plugin into the working folder."""
     folder = write_plugin(name, Path())
     console().print(f"Wrote {folder}. Next:\n\n  cd {folder}\n  pip install -e . pytest\n  pytest")

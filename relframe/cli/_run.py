@@ -3,10 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import xarray as xr
-from typer import Argument, BadParameter, Option
+from typer import BadParameter
 
 from relframe._base import AccuracyWarning, ModelError
 from relframe._parameters.spec import sweeps_of
@@ -27,26 +27,17 @@ _WRITERS = {".nc": save_netcdf, ".csv": save_csv, ".zarr": complete_zarr}
 
 
 def run(
-    paths: Annotated[
-        list[Path], Argument(metavar="FILE...", help="A study file, or the files of one fault tree.")
-    ],
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="Write the result: .nc, .csv, or .zarr for any size."),
-    ] = None,
-    resume: Annotated[bool, Option("--resume", help="Finish an interrupted run into a .zarr.")] = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a page with tables and plots.")
-    ] = None,
-    threads: Annotated[int | None, Option(metavar="N", min=1, help="By default, all cores.")] = None,
-    t: Annotated[
-        list[str] | None,
-        Option("--t", "-t", metavar="TIME", help="For a tree: a time, or several, as 100,8760."),
-    ] = None,
-    top: Annotated[str | None, Option(metavar="GATE", help="For a tree: the top event.")] = None,
+    paths: list[Path],
+    *,
+    output: Path | None,
+    resume: bool,
+    scheduler: str | None,
+    report: Path | None,
+    threads: int | None,
+    t: list[str] | None,
+    top: str | None,
 ) -> None:
-    """Solve a study file, or a fault tree such as plant.xml or pumps.dft, and print the result."""
+    """Solve, write and print."""
     store = _check_names(output, report, resume)
     with warnings_at_the_end() as caught:
         of_tree = _is_one_tree(paths, has_options=bool(t) or top is not None)

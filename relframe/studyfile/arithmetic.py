@@ -64,6 +64,15 @@ class Expression:
         self.operations = 0
         self._check(self._tree, 0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Python's syntax trees change with its version, so a pickle holds their text.
+        return vars(self) | {"_tree": ast.unparse(self._tree)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state["_tree"], str):  # The first release pickled the tree itself.
+            self._tree = ast.parse(state["_tree"], mode="eval").body
+
     @property
     def is_name(self) -> bool:
         """Tell whether it is one name and nothing else."""

@@ -72,6 +72,7 @@ def test_many_records_give_the_same_as_their_own_sums(shape, size):
     assert found.sizes["age"] <= 400
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("ours", "theirs", "convert"),
     [
@@ -109,6 +110,7 @@ def test_a_model_is_fitted_through_its_solver():
     assert rf.model(**json.loads(found.attrs["model"])) == fitted(spare, found)
 
 
+@pytest.mark.thorough
 def test_a_plugins_distribution_and_a_function():
     class Gompertz(rf.Distribution):
         rate: rf.fields.Positive
@@ -138,6 +140,7 @@ def test_a_failure_free_period_from_a_start_of_zero():
     assert found.lower[1] < 500 < found.upper[1] < data.time.min()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [2, 5])
 def test_a_profile_is_followed_along_the_edge_of_the_possible(seed):
     t = 500 + 1000 * np.random.default_rng(seed).weibull(2, 50)
@@ -154,6 +157,7 @@ def test_a_profile_is_followed_along_the_edge_of_the_possible(seed):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("copies", [1, 10**12])
 @pytest.mark.parametrize("seed", range(4))
 def test_very_few_failures_among_many_survivors(seed, copies):
@@ -172,6 +176,7 @@ def test_settings_are_not_fitted_unasked():
     assert list(fit(stats.weibull_min(1, scale=900), PUMPS).parameter) == ["shape", "scale"]
 
 
+@pytest.mark.thorough
 def test_an_estimate_at_the_end_of_its_range_says_so():
     data = censored(stats.weibull_min(8, scale=1000), 50, 5000)
     both = rf.model("series", blocks={"wear": rf.Weibull(2, 500), "chance": rf.Exponential(1e-4)})
@@ -184,6 +189,7 @@ def test_an_estimate_at_the_end_of_its_range_says_so():
     assert np.isfinite(uncertainty(both, found, 100, measures=["hazard"]).hazard).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "data", "parameters", "message"),
     [

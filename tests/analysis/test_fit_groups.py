@@ -44,6 +44,7 @@ def test_exponential_units_have_closed_forms():
     assert found.p_value.item() == pytest.approx(stats.chi2(2).sf(statistic), rel=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("rule", ["equivalent_time", "calendar_time", "continuous_hazard"])
 @pytest.mark.parametrize("listed", [False, True])
 def test_the_likelihood_integrates_to_the_solvers_density(rule, listed):
@@ -79,6 +80,7 @@ def test_a_failure_free_period_is_used_up_faster_too():
     assert log_likelihood(model, time=[1, 2.5], unit=[0, 1]) == pytest.approx(-1 + np.log(2) - 1)
 
 
+@pytest.mark.thorough
 def test_the_exponent_is_found_and_tested():
     found = fit(START, triples(1, 200, end=1100))
     assert list(found.parameter) == ["life.shape", "life.scale", "exponent"]

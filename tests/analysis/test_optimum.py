@@ -102,6 +102,7 @@ def test_a_whole_number():
     assert 1 < found.solution < 9
 
 
+@pytest.mark.thorough
 def test_a_sampled_measure_says_that_its_optimum_is_rough():
     pair = unit(n=2, exponent=1, repair_time=rf.Fixed(20))
     with pytest.warns(rf.AccuracyWarning, match="may move the best replace_at"):

@@ -35,6 +35,7 @@ def exact_derivative(measure, t, values, name):
         return float((above - exact_group(measure, t, **at)) / step)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("values", "t"),
     [

@@ -96,6 +96,7 @@ def test_probabilities_vary_but_house_events_and_counts_do_not():
     assert found.solution == 3
 
 
+@pytest.mark.thorough
 def test_trees_pass_check_model(plant):
     gates = {"top": gate("or", "pumps", "valve", "off"), "pumps": gate("spare", "a", "b")}
     events = {"a": rf.Exponential(1e-3), "b": rf.Exponential(2e-3), "valve": 0.01, "off": False}

@@ -163,6 +163,7 @@ def test_a_large_result_is_summarised_from_a_sample_with_its_ends(command, write
     assert next(line for line in out.splitlines() if line.startswith("mttf")).split()[1::2] == ["10", "1000"]
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_same_result(command, write, tmp_path):
     from distributed import LocalCluster
 
@@ -207,6 +208,7 @@ def test_assumptions_are_wrapped_and_stay_text(command, write, alter):
     assert [line.split()[-1] for line in lines] == ["very", "odd.", "Two."]
 
 
+@pytest.mark.thorough
 def test_every_warning_is_printed_and_reported_without_doubting_the_accuracy(command, write, alter, tmp_path):
     alter(lambda result: warnings.warn("odd model", stacklevel=1) or result)
     _, out, err = command("run", write(f"{UNIT}[parameters]\nspare = 1"), "--report", tmp_path / "r.html")
@@ -248,6 +250,7 @@ def test_models_lists_and_explains(command):
     assert (status, "did you mean 'weibull'" in err) == (1, True)
 
 
+@pytest.mark.thorough
 def test_python_dash_m():
     done = subprocess.run([sys.executable, "-m", "relframe", "--version"], capture_output=True, text=True)
     assert done.stdout == f"relframe {rf.__version__}\n"
@@ -279,3 +282,15 @@ def test_a_likely_slip_and_the_assumptions_reach_the_screen_the_report_and_the_f
         0,
         "",
     )
+
+
+@pytest.mark.parametrize("words", [["--help"], ["run", "--help"], ["run"]])
+def test_help_and_mistakes_of_usage_do_not_load_the_library(words):
+    code = (
+        "import atexit, sys; from importlib.metadata import entry_points;"
+        "atexit.register(lambda: print({'numpy', 'relframe'} & set(sys.modules)));"
+        "entry_points(group='console_scripts')['relframe'].load()()"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
+    assert "Usage: relframe" in done.stdout + done.stderr
+    assert done.stdout.endswith("set()\n")

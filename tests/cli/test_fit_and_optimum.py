@@ -51,6 +51,7 @@ def in_order(text, *parts):
     return places == sorted(places)
 
 
+@pytest.mark.thorough
 def test_the_fit_comes_before_the_results_and_the_optimum_after_them(command, study, tmp_path):
     status, out, err = command("run", study(), "--report", tmp_path / "a.html")
     assert (status, err) == (0, "")
@@ -62,6 +63,7 @@ def test_the_fit_comes_before_the_results_and_the_optimum_after_them(command, st
     assert "chosen design" not in page
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("price", "count"),
     [("0.5", ";"), ("[0.5, 5]", " in 1 of 2 cases"), ("{ start = 0.5, stop = 99, num = 41 }", " in 1 of 41")],
@@ -94,6 +96,7 @@ def test_no_table_replaces_the_records(command, study, tmp_path):
     assert (tmp_path / "pumps.fit.csv").read_text() == RECORDS
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 def test_the_answers_reopen_whole(command, study, tmp_path, name):
     assert command("run", study(), "-o", tmp_path / name)[0] == 0

@@ -26,6 +26,7 @@ def c_function(name, *arguments):
     return LowLevelCallable(function)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("given", ["hazard", "cumulative_hazard"])
 def test_cython_kernel_takes_swept_parameters_and_pickles(bearing, given):
     scales = np.array([6000.0, 9000.0])

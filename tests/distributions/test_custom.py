@@ -82,7 +82,7 @@ def test_swept_parameters_and_kinks():
         rf.solve(model, [0, 1, 2.5], measures=["unreliability", "pdf"]).transpose("shape", "delay", "t")
         for model in (pickle.loads(pickle.dumps(life)), rf.Weibull(shape, 1, delay))
     )
-    assert_allclose(found.to_array(), expected.to_array(), rtol=1e-12)
+    assert_allclose(found.to_dataarray(), expected.to_dataarray(), rtol=1e-12)
 
 
 class Gompertz(rf.Distribution):

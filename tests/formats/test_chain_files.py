@@ -272,6 +272,7 @@ def test_rates_are_rounded_as_python_does(save):
     assert ChainFile(path).chain(down=0).rates.tolist() == [float(word) for word in words]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("name", "text"), [*SAMPLES, ("a.lab", LAB), ("a.lab", STORM_LAB)], ids=range(7))
 def test_fuzzed_files_are_refused_or_valid(save, name, text):
     rng = random.Random(name + text)

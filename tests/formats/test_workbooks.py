@@ -189,6 +189,7 @@ def test_empty_cells_count_towards_the_limit(save, monkeypatch):
         read_records(save(book_of([[None] * row + [1] for row in range(10)])))
 
 
+@pytest.mark.thorough
 def test_openpyxl_is_imported_only_for_a_workbook():
     code = "import sys, relframe._formats.records; print('openpyxl' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -62,6 +62,7 @@ EXAMPLES = {
 BUILT_IN = [cls.type for cls in registry().classes["model"].values() if registry().origin[cls].is_built_in]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_model_passes_every_check(name):
     outcomes = rf.testing.check_model(rf.model(name, **EXAMPLES[name]))

@@ -21,6 +21,7 @@ def test_every_built_in_model_has_an_example():
     }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(int(os.environ.get("STRESS_SEEDS", 2))))
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_results_are_valid_and_the_same_in_any_time_unit_on_any_path(name, seed, monkeypatch):

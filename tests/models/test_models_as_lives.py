@@ -58,6 +58,7 @@ def test_competing_constant_rates_make_a_chain():
     assert_allclose(result.mttf, 0.75, rtol=1e-13)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "group",
     [
@@ -82,6 +83,7 @@ def test_a_model_acts_as_the_distribution_of_its_life(group):
         assert_allclose(found.mttf, expected.mttf, rtol=2e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("unit", [parallel(W(2, 1), W(1.5, 2)), SHARING])
 def test_a_cold_pair_of_models_matches_quadrature(unit):
     def integrand(s):
@@ -190,5 +192,6 @@ def test_a_model_that_cannot_serve_is_refused(unit, message):
         rf.solve(rf.model("standby", n=2, active=unit), T)
 
 
+@pytest.mark.thorough
 def test_it_passes_the_checks_of_a_model():
     check_model(rf.model("standby", n=2, active=series(W(2, 1), E(0.3)), dormant=parallel(E(1), E(2))))

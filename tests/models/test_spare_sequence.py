@@ -46,6 +46,7 @@ def plant_by_hand(retry):
     return rf.model("markov", transitions=moves, down=["down"], initial="ab|cd")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("retry", [False, True])
 @pytest.mark.parametrize(
     ("method", "rtol"),

@@ -30,6 +30,7 @@ def solved(model, t, name):
     return result[name], result.error
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_wrapping_changes_no_measure(name):
     mapping, t = draw(name, 3)
@@ -61,6 +62,7 @@ def proof_tested(rate=1e-3, interval=100):
     return rf.model("phased_mission", phases=[phase], cycle=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 @pytest.mark.parametrize(
     "block",
@@ -78,7 +80,7 @@ def test_a_wrapped_block_keeps_its_repair_beside_others(block, wrapper):
         rf.solve(rf.model("parallel", blocks=[part, pump(), part]), [30, 450], measures=measures)
         for part in (block, WRAPPERS[wrapper](block))
     )
-    assert_allclose(found.to_array(), expected.to_array(), rtol=2e-8)
+    assert_allclose(found.to_dataarray(), expected.to_dataarray(), rtol=2e-8)
 
 
 def test_a_survivor_starts_from_the_state_that_it_has_at_its_age():
@@ -91,7 +93,7 @@ def test_a_survivor_starts_from_the_state_that_it_has_at_its_age():
         edges = [[0, 1, 2e-2], [1, 0, 0.1], [1, 2, 1e-2], [2, 1, 0.1]]
         used = rf.model("markov", transitions=edges, down=2, initial=dict(enumerate(shares / shares.sum())))
         expected = rf.solve(rf.model("parallel", blocks=[used, pump()]), 20, measures=measures)
-        assert_allclose(found.sel(age=age).to_array(), expected.to_array(), rtol=1e-11)
+        assert_allclose(found.sel(age=age).to_dataarray(), expected.to_dataarray(), rtol=1e-11)
 
 
 def test_a_survivor_keeps_its_place_in_the_cycle_and_the_age_of_its_parts():

@@ -1,5 +1,8 @@
 """Each shared numerical tool against a closed form."""
 
+from fractions import Fraction
+from itertools import accumulate
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,6 +11,7 @@ from scipy import special
 from relframe._base import CURVES
 from relframe._numerics.curves import curve_errors, curves_from_hazards
 from relframe._numerics.differences import CENTRAL_OFFSETS, CENTRAL_WEIGHTS
+from relframe._numerics.floats import running_sum
 from relframe._numerics.graphs import communicating_classes, reachable
 from relframe._numerics.limits import delays_after, limit_at_onset
 from relframe._numerics.piecewise import Sampled, fit
@@ -151,3 +155,13 @@ def test_graph_searches_agree_with_powers_of_the_matrix(seed):
     assert_array_equal(reachable(20, source, target, [3, 5, 3]), leads[3] | leads[5])
     label = communicating_classes(20, source, target)
     assert_array_equal(label == label[:, None], leads & leads.T)
+
+
+@pytest.mark.parametrize("terms", [[0.1] * 3000, np.random.default_rng(0).lognormal(0, 9, 3000), [0.7]])
+def test_a_running_sum_is_the_exact_one_rounded(terms):
+    exact = [float(total) for total in accumulate(map(Fraction, terms))]
+    assert_array_equal(running_sum(np.array(terms)[:, None])[:, 0], exact)
+
+
+def test_a_running_sum_stays_infinite():
+    assert_array_equal(running_sum(np.array([1, 1e308, 1e308, 1])), [1, 1e308, np.inf, np.inf])

@@ -26,6 +26,7 @@ def assert_legible(axis):
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("size", [(6.4, 3.8), (3.5, 2)])
 @pytest.mark.parametrize("ends", NARROW + WIDE)
 def test_labels_of_log_axes_and_colour_bars_do_not_collide(ends, size):

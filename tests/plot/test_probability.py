@@ -27,6 +27,7 @@ def shows_every_point(ax):
     return ((places > 0) & (places < 1)).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("life", [rf.Weibull(2, 900), rf.Lognormal(6, 1), rf.Normal(800, 300)])
 def test_a_life_is_straight_on_its_own_paper(life):
     fit = rf.analysis.fit(life, {"time": TIMES})
@@ -56,6 +57,7 @@ def test_a_stored_fit_of_rare_failures_has_its_counts_units_and_per_cent(tmp_pat
     assert shows_every_point(ax)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("points", [0, 1, 400])
 def test_any_number_of_points_has_a_labelled_scale(points):
     fit = rf.analysis.fit(rf.Exponential(0.01), {"time": np.arange(1, 401)})

@@ -121,6 +121,7 @@ def test_refusals(model, options, message):
         draw(model, **options)
 
 
+@pytest.mark.thorough
 def test_the_report_draws_the_chosen_design_of_a_sweep():
     events = {"a": rf.axis("p", [0.1, 0.25, 0.4]), "b": 0.5}
     model = rf.model("fault_tree", gates={"top": gate("and", "a", "b")}, events=events)

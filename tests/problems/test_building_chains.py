@@ -29,6 +29,7 @@ def test_rules_give_the_same_as_the_listed_chain(failure):
     xr.testing.assert_allclose(found, expected, rtol=1e-8, atol=0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("start", "transitions", "reason"),
     [

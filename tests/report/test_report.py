@@ -28,6 +28,7 @@ class Page(HTMLParser):
         self.texts.append(data.strip())
 
 
+@pytest.mark.thorough
 def test_one_design_with_its_analyses_is_self_contained_and_text_stays_text():
     model = rf.model("markov", transitions=[["up", MARKUP, 1e-3]], down=MARKUP)
     rate, t = "transitions[0][2]", [100, 1000]
@@ -58,6 +59,7 @@ def test_a_sweep_over_whole_numbers_and_an_infinite_life():
     assert "Mean time to failure against lam" in page.pictures
 
 
+@pytest.mark.thorough
 def test_a_large_store_is_read_in_pieces_and_its_faults_are_shown(tmp_path, monkeypatch):
     zarr = pytest.importorskip("zarr")
     monkeypatch.setattr("relframe.report._results._VALUES_AT_ONCE", 250_000)

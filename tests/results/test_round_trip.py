@@ -12,12 +12,13 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from numpy.lib import NumpyVersion
 
 import relframe as rf
 from relframe._results.files import complete_zarr, save_csv, save_netcdf
 
 RATES = [1e-3, 2e-3]
-DAYS = pd.date_range("2020-03-29", periods=2)
+DAYS = pd.date_range("2020-03-29", periods=2, unit="us")
 # What xarray's own `to_netcdf` can write.
 PLAIN = {
     "float": np.array([np.nan, np.inf], "f4"),
@@ -26,11 +27,12 @@ PLAIN = {
     "unicode": np.array(["", "é 水"]),
     "missing text": pd.array(["", None], "str"),
     "far dates": np.array(["1066", "3000"], "M8[s]"),
-    "fine dates": np.array(["1700-01-01T00:00:00.000000001", "2200"], "M8[ns]"),
+    "fine dates": np.array(["1950-01-01T00:00:00.000000001", "2200"], "M8[ns]"),
     "NaT": np.array(["NaT", "2020"], "M8[ms]"),
     "durations": pd.to_timedelta([1, None], "h"),
 }
 KINDS = PLAIN | {
+    "fine and far dates": np.array(["1700-01-01T00:00:00.000000001", "2200"], "M8[ns]"),
     "bytes": np.array([b"a", b"\xff"]),
     "variable text": np.array(["a\0b", ""], "T"),
     "zoned": DAYS.tz_localize("Europe/Oslo"),
@@ -85,6 +87,7 @@ def assert_round_trip(rate, folder, t=(1.0, 2.0), **options):
         assert len({name.casefold() for name in folders + files}) == len(folders + files)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_whole_as_an_index_and_beside_one(kind, tmp_path):
     assert_round_trip(on_axis(KINDS[kind]).assign_coords(x=("d", KINDS[kind])), tmp_path)
@@ -98,7 +101,11 @@ def axes(draw):
         )
     )
     dtypes = st.sampled_from(["f8", "i2", "u8", "?", "U3", "M8[s]", "M8[ns]", "m8[us]"])
-    values = st.sampled_from(list(KINDS.values())) | arrays(dtypes, 2)
+    # xarray makes a deep copy here, which crashes an early NumPy 2 for its variable text.
+    kinds = [
+        KINDS[kind] for kind in KINDS if kind != "variable text" or NumpyVersion(np.__version__) >= "2.3.0"
+    ]
+    values = st.sampled_from(kinds) | arrays(dtypes, 2)
     coordinates = {
         label: xr.Variable([dim], draw(values), draw(st.sampled_from(ATTRIBUTES))),
         grid: xr.Variable([dim, other], draw(arrays(dtypes, (2, 2)))),
@@ -110,33 +117,39 @@ def axes(draw):
     return xr.DataArray(np.outer(RATES, [1, 3]), coordinates, [dim, other])
 
 
+@pytest.mark.thorough
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(axes(), st.sampled_from([1.0, (1.0, 2.0)]))
 def test_any_coordinates_under_any_names_are_whole(tmp_path_factory, rate, t):
     assert_round_trip(rate, tmp_path_factory.mktemp("case"), t)
 
 
+@pytest.mark.thorough
 def test_all_awkward_names_fit_in_one_file(tmp_path):
     rate = on_axis([1, 2], "T", "T").assign_coords({name: ("T", [n, 0]) for n, name in enumerate(NAMES)})
     assert_round_trip(rate, tmp_path, time_unit="days since opening")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["sweep", "design", "rate/h", 0, ("a", 1)])
 def test_a_dimension_needs_no_coordinate(name, tmp_path):
     assert_round_trip(xr.DataArray(RATES, dims=[name]).chunk(1), tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("levels", [[[1, 1]], [["a", "b"], KINDS["zoned"], KINDS["categories"]]])
 def test_a_multi_index_is_whole(levels, tmp_path):
     index = pd.MultiIndex.from_arrays(levels, names=["T", "a/b", "c"][: len(levels)])
     assert_round_trip(xr.DataArray(RATES, xr.Coordinates.from_pandas_multiindex(index, "d"), "d"), tmp_path)
 
 
+@pytest.mark.thorough
 def test_lazy_coordinates_are_stored(tmp_path):
     table = rf.designs(pd.DataFrame({"lam": [1e-4, 3e-4, 5e-4], "cost": [7, 9, 8], "maker": [*"abc"]}))
     assert_round_trip(table["lam"].assign_coords(new=table["cost"] > 7).chunk(design=(1, 2)), tmp_path)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("source", ["in.zarr", "in.nc"])
 def test_another_files_encoding_has_no_say(source, tmp_path):
     table = on_axis([0.5, 1.5]).assign_coords(x=("d", [0.5, np.nan]), day=("d", DAYS)).to_dataset(name="lam")
@@ -161,6 +174,7 @@ def test_what_xarray_writes_is_opened_whole(kind, tmp_path):
     assert_whole(rf.open_result(tmp_path / "r.nc"), result)
 
 
+@pytest.mark.thorough
 def test_plain_xarray_sees_dates_and_the_usual_names(tmp_path):
     assert_round_trip(on_axis(DAYS, "day", "day").assign_coords(T=("day", [20, 80])), tmp_path)
     with xr.open_dataset(tmp_path / "r.nc") as netcdf:
@@ -180,7 +194,7 @@ def test_what_cannot_be_stored_is_refused_before_any_work(rate, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "cells"),
     [
-        ("fine dates", ["1700-01-01 00:00:00.000000001", "2200-01-01 00:00:00"]),
+        ("fine and far dates", ["1700-01-01 00:00:00.000000001", "2200-01-01 00:00:00"]),
         ("zoned", ["2020-03-29 00:00:00+01:00", "2020-03-30 00:00:00+02:00"]),
         ("durations", ["0 days 01:00:00", ""]),
         ("numbered categories", ["-1", "5"]),

@@ -101,6 +101,7 @@ def test_a_lazy_result_warns_when_it_is_computed():
         lazy.compute(scheduler="synchronous")
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_same_values(client, tmp_path):
     expected = rf.solve(group(), T)
     assert_same(rf.solve(group(LAM.chunk(lam=200)), T).compute(scheduler=client), expected)
@@ -135,6 +136,7 @@ def pool():
         yield processes
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["not rtol", "give the hazard too"])
 @pytest.mark.parametrize("place", ["threads", "processes", "client", "stream"])
 def test_the_users_filter_decides_on_a_miss(place, kind, client, pool, tmp_path):
@@ -150,6 +152,8 @@ def test_the_users_filter_decides_on_a_miss(place, kind, client, pool, tmp_path)
 
     with pytest.warns(rf.AccuracyWarning, match=kind):
         work("warned.zarr")
+    while any(client.has_what().values()):  # A block that the cluster still holds would not be solved again.
+        time.sleep(0.01)
     with warnings.catch_warnings(action="ignore"):
         warnings.filterwarnings("error", f".*{kind}", rf.AccuracyWarning)
         with pytest.raises(rf.AccuracyWarning, match=kind):
@@ -189,6 +193,7 @@ def test_a_worker_that_lacks_the_plugin_is_an_error_and_no_wait(client, tmp_path
         )
 
 
+@pytest.mark.thorough
 def test_a_killed_worker_changes_no_value(client, tmp_path):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
     (tmp_path / "gate").touch()
@@ -206,6 +211,7 @@ def test_a_killed_worker_changes_no_value(client, tmp_path):
     xr.testing.assert_identical(result, rf.stream(gated(tmp_path), tmp_path / "whole.zarr", [1, 2]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_an_ended_sweep_resumes_without_repeating_finished_blocks(ending, tmp_path):
     (tmp_path / "gate").touch()
@@ -246,6 +252,7 @@ def test_text_coordinates_survive_streaming(tmp_path):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("change", "part"),
     [

@@ -46,6 +46,7 @@ def interrupt_from(caller):
     return checkpoint
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "t", "options", "caller"),
     [
@@ -120,6 +121,7 @@ AGEING = ladder(4, rf.Weibull(1.2, 3))
 MISSION = rf.model("phased_mission", phases=[{"model": AGEING, "duration": 1}], cycle=True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "t", "measure", "method", "rtol"),
     [

@@ -20,6 +20,7 @@ def chosen(model, rtol=1e-8):
     return make_plan(model, 800, ["unreliability"], rtol).method
 
 
+@pytest.mark.thorough
 def test_a_costly_method_is_taken_when_no_other_can():
     model = group(n=60, k=57, life=rf.Normal(1000, 100), rule="calendar_time")
     assert chosen(model) == "nested"

@@ -19,6 +19,7 @@ def cycle(*then, transitions=(("ok", "bad", 1e-3),)):
     return M("phased_mission", cycle=True, phases=[phase])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "limits"),
     [

@@ -87,6 +87,7 @@ def test_a_bad_section_is_refused(answer, section, message):
         answer(section)
 
 
+@pytest.mark.thorough
 def test_answers_are_printed_and_stored(command, write, tmp_path):
     study = write(f"{GROUP}[[sensitivity]]\nt = [1, 2]\n[[sensitivity]]\nt = [1, 2, 3]\n{TARGET}")
     out = command("run", study, "-o", tmp_path / "r.nc")[1]

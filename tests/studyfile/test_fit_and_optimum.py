@@ -50,6 +50,7 @@ def in_python():
     return found, rf.analysis.fitted(model, found)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("life", "parameters", "names"),
     [
@@ -74,6 +75,7 @@ def test_the_rest_of_a_study_uses_the_fit(load, life, parameters, names):
     np.testing.assert_allclose(answers["uncertainty"].steady_cost_rate, band, 0.06)
 
 
+@pytest.mark.thorough
 def test_a_b10_life_is_estimated_as_such(load):
     study = load(life='shape = 1, b10 = "early"', parameters="early = 50")
     expected = rf.solve(in_python()[1].life, measures=["b10"]).b10.item()
@@ -82,6 +84,7 @@ def test_a_b10_life_is_estimated_as_such(load):
     assert alone.scale == pytest.approx(study.model.life.scale, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_a_rival_design_has_the_fitted_values_too(load):
     rival = OPTIMUM.replace("optimum", "design") + "versus = { crews = 2 }"
     (_, other) = load(rival)._questions[0].builders
@@ -94,6 +97,7 @@ def test_some_parameters_and_another_confidence(load):
     assert found.attrs["confidence"] == 0.5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("more", "message"),
     [

@@ -44,6 +44,7 @@ def with_another_value(text, rng):
     return text[: value.start()] + rng.choice(VALUES) + text[value.end() :]
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:nothing in")
 @pytest.mark.parametrize("change", [scratched, with_another_value])
 def test_studies(write, change):

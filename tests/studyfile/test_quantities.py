@@ -205,6 +205,7 @@ PRICED = [
 QUANTITIES = {"time": "60 min", "rate": "24 /d", "pure": "(60 min) / (1 h)"}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("model", "wanted"), PLACES + PRICED)
 @pytest.mark.parametrize("given", QUANTITIES)
 @pytest.mark.parametrize("is_named", [False, True])

@@ -183,6 +183,7 @@ def test_an_unknown_vector_path_is_refused(monkeypatch):
         rf.solve(pair())
 
 
+@pytest.mark.thorough
 def test_the_library_is_quiet_light_and_leaves_global_state_alone():
     code = """
 import sys, warnings, numpy as np, xarray, scipy.special, scipy.sparse

@@ -92,6 +92,7 @@ def test_bad_edges_are_refused(changes, message):
         rf.model("network", **given | changes)
 
 
+@pytest.mark.thorough
 def test_a_long_line_with_bypasses():
     size, p = 4000, 1e-12
     edges = [(block, later) for block in range(size) for later in (block + 1, block + 2) if later < size]

@@ -110,9 +110,10 @@ static double offer_series(Series *series, double t, double dead, const rf_goal 
     }
     double log_weight = contour->tilt * t - (contour->powers ? contour->powers * log(t) : 0);
     for (int output = TAIL; output >= (goal->wants_hazard ? DENSITY : TAIL); output--) {
-        /* The modulus, unlike the real part, is not small by chance. */
-        double truncation[2] = {series->truncation[output],
-                                2 * hypot(vsum(sums[output][2]), vsum(sums[output][3]))};
+        /* The modulus, unlike the real part, is not small by chance. hypot would need glibc 2.35, and the
+         * terms are scaled, so their squares are in range. */
+        double re = vsum(sums[output][2]), im = vsum(sums[output][3]);
+        double truncation[2] = {series->truncation[output], 2 * sqrt(re * re + im * im)};
         int way = truncation[1] + series->errors[output][1] < truncation[0] + series->errors[output][0];
         double value = vsum(sums[output][way]),
                log_value = series->log_scales[output] + log_weight + log(value);

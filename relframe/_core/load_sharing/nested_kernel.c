@@ -194,8 +194,8 @@ int RF_NAME(rf_nested)(const rf_group *group, const rf_life *lives, ptrdiff_t li
                        const double *t, ptrdiff_t t_stride, ptrdiff_t count, rf_answer *answers) {
     size_t per_stage = (size_t)MAX_NODES * group->units,
            outer = group->failures > 2 ? group->failures - 2 : 0;
-    Solver *solver = aligned_alloc(_Alignof(Solver), sizeof(Solver));
-    SmoothGroup *smooth = aligned_alloc(_Alignof(SmoothGroup), sizeof(SmoothGroup));
+    Solver *solver = rf_allocate_vectors(sizeof(Solver));
+    SmoothGroup *smooth = rf_allocate_vectors(sizeof(SmoothGroup));
     Unit *units = calloc(group->units + outer * per_stage, sizeof(Unit));
     rf_life *family_lives = malloc(sizeof(rf_life) * group->failures * group->units);
     int outcome = RF_NO_MEMORY;
@@ -215,6 +215,6 @@ int RF_NAME(rf_nested)(const rf_group *group, const rf_life *lives, ptrdiff_t li
         rf_restore_subnormals(solver->mode);
         outcome = solver->interrupted ? RF_INTERRUPTED : RF_DONE;
     }
-    free(solver), free(smooth), free(units), free(family_lives);
+    rf_free_vectors(solver), rf_free_vectors(smooth), free(units), free(family_lives);
     return outcome;
 }

@@ -83,8 +83,8 @@ int RF_NAME(rf_condition)(const rf_blocks *blocks, const rf_diagram *diagram, co
     for (int module = 0, top = 0; module < modules->count; top = modules->level_ends[module++])
         if ((size_t)(modules->level_ends[module] - top) > widest) widest = modules->level_ends[module] - top;
     size_t in_tiers = tiers_for(widest) * widest;
-    vd *slots = aligned_alloc(sizeof(vd), (slot_count + values + in_tiers) * sizeof(vd) +
-                                              (2 * widest + modules->count) * sizeof(effect));
+    vd *slots = rf_allocate_vectors((slot_count + values + in_tiers) * sizeof(vd) +
+                                    (2 * widest + modules->count) * sizeof(effect));
     if (!slots) return -1;
     vd *reach = slots + slot_count, *tiers = reach + values;
     effect *inside = (effect *)(tiers + in_tiers), *opposite = inside + widest,
@@ -122,6 +122,6 @@ int RF_NAME(rf_condition)(const rf_blocks *blocks, const rf_diagram *diagram, co
         }
     }
     rf_restore_subnormals(mode);
-    free(slots);
+    rf_free_vectors(slots);
     return 0;
 }

@@ -41,7 +41,7 @@ int RF_NAME(rf_threshold)(const rf_blocks *blocks, int n, int k, const double *d
     /* exactly[j]: j of the blocks so far work. leaving[j]: the flow out of that state. Each has a zero at -1.
      */
     size_t length = (size_t)k + 1;
-    vd *scratch = aligned_alloc(sizeof(vd), 2 * length * sizeof(vd));
+    vd *scratch = rf_allocate_vectors(2 * length * sizeof(vd));
     if (!scratch) return -1;
     vd *restrict exactly = scratch + 1, *restrict leaving = exactly + length;
     unsigned mode = rf_flush_subnormals();
@@ -83,7 +83,7 @@ int RF_NAME(rf_threshold)(const rf_blocks *blocks, int n, int k, const double *d
         store(blocks, 0, cell, works), store(blocks, 1, cell, fails), store(blocks, 2, cell, flow);
     }
     rf_restore_subnormals(mode);
-    free(scratch);
+    rf_free_vectors(scratch);
     return 0;
 }
 
@@ -113,7 +113,7 @@ static void fill_slots(const rf_blocks *blocks, const rf_diagram *diagram, ptrdi
 
 int RF_NAME(rf_evaluate)(const rf_blocks *blocks, const rf_diagram *diagram) {
     size_t values = value_count(diagram), slot_count = 2 * values + diagram->extras;
-    vd *slots = aligned_alloc(sizeof(vd), (slot_count + (blocks->flow ? values : 0)) * sizeof(vd));
+    vd *slots = rf_allocate_vectors((slot_count + (blocks->flow ? values : 0)) * sizeof(vd));
     if (!slots) return -1;
     vd *flow = slots + slot_count;
     unsigned mode = rf_flush_subnormals();
@@ -136,7 +136,7 @@ int RF_NAME(rf_evaluate)(const rf_blocks *blocks, const rf_diagram *diagram) {
         }
     }
     rf_restore_subnormals(mode);
-    free(slots);
+    rf_free_vectors(slots);
     return 0;
 }
 

@@ -1,7 +1,5 @@
 #include "sparse_steps_kernel.h"
 
-#include <sched.h>
-
 #define PARTS (RF_SLICE / LANES)
 /* Rows that stay in the first-level cache while they are multiplied, probed and mixed. */
 #define TILE 512
@@ -79,7 +77,7 @@ void RF_NAME(rf_walk_steps)(const rf_walk *walk, ptrdiff_t end_step, ptrdiff_t o
             step_part(walk, step, part);
             __atomic_fetch_add(finished, 1, __ATOMIC_RELEASE);
         }
-        while (__atomic_load_n(finished, __ATOMIC_RELAXED) < (step + 1) * parts) sched_yield();
+        while (__atomic_load_n(finished, __ATOMIC_RELAXED) < (step + 1) * parts) rf_yield();
     }
     rf_restore_subnormals(mode);
 }

@@ -443,7 +443,7 @@ int RF_NAME(rf_march)(const rf_equation *e, ptrdiff_t point, rf_curves *curves, 
         if (floor[o] < INFINITY) active[m.actives++] = o, m.has_integrals |= e->output_kind[o] != RF_VALUE;
     m.active = active, m.spread = e->cycles[2 * point];
     m.system = malloc(sizeof(double) * size * (size + 2 * e->outputs));
-    m.sums = aligned_alloc(sizeof(vd), sizeof(vd) * 2 * m.curves);
+    m.sums = rf_allocate_vectors(sizeof(vd) * 2 * m.curves);
     int status = m.system && m.sums ? make_room(&m) : -1;
     if (!status) m.known = m.system + size * size, m.edge[0] = 0, m.is_break[0] = 1;
     unsigned mode = rf_flush_subnormals();
@@ -473,6 +473,6 @@ int RF_NAME(rf_march)(const rf_equation *e, ptrdiff_t point, rf_curves *curves, 
     rf_restore_subnormals(mode);
     if (!status && !poll->stopped) read_off(&m, curves);
     curves->work = m.work;
-    free(m.system), free(m.sums), free(m.edge), free(m.is_break), free(m.solution);
+    free(m.system), rf_free_vectors(m.sums), free(m.edge), free(m.is_break), free(m.solution);
     return status;
 }

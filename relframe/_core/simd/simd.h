@@ -15,7 +15,7 @@
 
 enum { RF_BASELINE, RF_AVX2, RF_AVX512 };
 
-#if RF_HAVE_X86_PATHS
+#ifdef __x86_64__
 #define RF_DECLARE(result, f, arguments) \
     result f##_baseline arguments;       \
     result f##_avx2 arguments;           \
@@ -26,17 +26,6 @@ enum { RF_BASELINE, RF_AVX2, RF_AVX512 };
 #define RF_SELECT(f, path) f##_baseline
 #endif
 
-static inline int rf_best_path(void) {
-#if RF_HAVE_X86_PATHS
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return RF_BASELINE;
-    int wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-               __builtin_cpu_supports("avx512vl");
-    return wide ? RF_AVX512 : RF_AVX2;
-#else
-    return RF_BASELINE;
-#endif
-}
-
 #ifdef RF_PATH
 
 #define RF_JOIN_(f, path) f##_##path
@@ -44,7 +33,9 @@ static inline int rf_best_path(void) {
 #define RF_NAME(f) RF_JOIN(f, RF_PATH)
 #define RF_INLINE static inline __attribute__((always_inline))
 
-#if defined(__SSE2__)
+#include "system.h"
+
+#if defined(__AVX2__)
 #include <immintrin.h>
 #endif
 
@@ -99,19 +90,5 @@ RF_INLINE double vsum(vd x) {
     for (int lane = 0; lane < LANES; lane++) sum += x[lane];
     return sum;
 }
-
-/* Subnormal numbers cost a hundred cycles each on x86. A kernel may flush them to zero on its own
- * thread, and must restore the mode before it returns or calls Python. */
-#if defined(__SSE2__)
-RF_INLINE unsigned rf_flush_subnormals(void) {
-    unsigned mode = _mm_getcsr();
-    _mm_setcsr(mode | 0x8040);
-    return mode;
-}
-RF_INLINE void rf_restore_subnormals(unsigned mode) { _mm_setcsr(mode); }
-#else
-RF_INLINE unsigned rf_flush_subnormals(void) { return 0; }
-RF_INLINE void rf_restore_subnormals(unsigned mode) { (void)mode; }
-#endif
 
 #endif /* RF_PATH */

@@ -4,7 +4,7 @@ from libc.stdlib cimport getenv
 
 from relframe._base.errors import ModelError
 
-cdef extern from "simd.h":
+cdef extern from "vector_path.h":
     int rf_best_path()
 
 PATHS = ("baseline", "avx2", "avx512")[: rf_best_path() + 1]

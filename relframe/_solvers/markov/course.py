@@ -89,7 +89,7 @@ def _gap(name: str, both: Array, elapsed: Array) -> Array:
     main, check = both
     units, larger = describe(name).units, np.maximum(main, check)
     size = larger * elapsed if units == "1/time" else larger
-    unknown = np.isnan(larger) & ~((units == "1/time") & (elapsed == 0) if units != "time" else False)
+    unknown = np.isnan(larger) & ~((elapsed == 0) & (units == "1/time") if units != "time" else np.False_)
     same = (main == check) | np.isnan(larger) | ((units != "time") & (size < _NEAR_UNDERFLOW))
     gap = np.nan_to_num(np.abs(main - check) / np.minimum(main, check), nan=np.inf, posinf=np.inf)
     return np.where(unknown, np.inf, np.where(same, 0.0, gap))

@@ -48,6 +48,7 @@ def survives(path):
                 assert isinstance(problem, Chain) or 0 <= chance(problem, 1000.0) <= 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("text", "name"), [(OPEN_PSA, "a.xml"), (GALILEO, "a.dft")], ids=["xml", "dft"])
 def test_mutations(write, text, name):
     rng = random.Random(1)

@@ -33,6 +33,7 @@ def test_scattered_designs_are_interpolated_to_their_closed_form(solved):
     np.testing.assert_allclose(result.mttf, shape * scale, rtol=1e-8)
 
 
+@pytest.mark.thorough
 def test_a_long_axis_gives_what_its_designs_do_on_any_number_of_threads(solved):
     def group(shape):
         return rf.model("standby", n=3, active=rf.Weibull(shape, 1000), switch=0.95)

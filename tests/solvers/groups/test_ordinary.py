@@ -5,6 +5,7 @@ from solvers.ordinary import TIMES, ordinary_group
 import relframe as rf
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(28))
 def test_an_ordinary_group_needs_no_warning_and_no_samples(seed):
     name, model = ordinary_group(seed)

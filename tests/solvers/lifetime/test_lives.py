@@ -171,7 +171,7 @@ def test_a_b_life_that_is_only_approached_is_infinite():
 def test_rates_at_the_end_of_a_failure_free_period_are_those_just_after_it(model, onset, limit):
     for system in (model, rf.model("series", blocks=[model])):
         result = rf.solve(system, [0, onset / 2, onset], measures=["hazard", "pdf"], rtol=1e-6)
-        assert_allclose(result.to_array(), [[0, 0, limit]] * 2, rtol=1e-6)
+        assert_allclose(result.to_dataarray(), [[0, 0, limit]] * 2, rtol=1e-6)
 
 
 @pytest.mark.parametrize("life", [stats.fisk(1), stats.fisk(0.9), stats.burr(0.8, 2)])

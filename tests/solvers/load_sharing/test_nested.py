@@ -42,6 +42,7 @@ def assert_within_reported_error(found, expected):
     assert np.max(np.abs(misses)) <= found.error
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", REFERENCES, ids=lambda case: case["name"])
 def test_reference_values(case, every_simd_path):
     found = rf.solve(rf.model(**case["model"]), case["t"], measures=case["expected"], method="nested")
@@ -212,6 +213,7 @@ def test_a_group_that_may_never_fail_has_no_mean():
     assert solve(measures=["mttf"], n=2, life=Fading(3.0, 10.0), exponent=1).mttf == np.inf
 
 
+@pytest.mark.thorough
 def test_a_sweep_is_the_loop_whatever_the_threads():
     sigmas, t, measures = [0.2, 0.5, 1.5], [9, 0, 2, 9], [*CURVES, "mttf"]
 

@@ -36,6 +36,7 @@ def group(n, alike, kinds, diverted, designs=30):
     return rf.model("load_sharing", k=n - 1, **lives)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "kinds", [[rf.Weibull], [rf.Lognormal, rf.Gamma, rf.Weibull]], ids=["weibull", "mixed"]
 )

@@ -108,6 +108,7 @@ def test_a_ratio_of_1e12_between_repair_and_wear(rtol, every_simd_path):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("transitions", "law", "t"),
     [

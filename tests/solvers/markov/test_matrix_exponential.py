@@ -34,6 +34,7 @@ def stiff_case(seed):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(10))
 def test_stiff_chains_match_many_digit_arithmetic(seed, every_simd_path):
     transitions, down, times, curves, long_run = stiff_case(seed)
@@ -57,6 +58,7 @@ def test_erlang_chains_match_the_incomplete_gamma_function(stages, t, every_simd
     assert_allclose(result.mttf, stages, rtol=1e-13)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stages", [1, 4, 60])
 def test_hazards_stay_right_where_reliability_underflows(stages, every_simd_path):
     t = np.array([0.5, 900, 1e4, 1e9, 1e30, 1e200])
@@ -139,6 +141,7 @@ def test_a_later_start_shifts_the_curves():
         rf.solve(model(start=10), [9])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("n", [2, 3, 4, 9, 30])
 @pytest.mark.parametrize("t", [[50.0], np.linspace(0, 50, 5), [0.1, 3, 1e7]])
 def test_a_sweep_equals_a_loop(n, t, every_simd_path):

@@ -39,6 +39,7 @@ def exact(t, *args, **options):
     return {name: np.array([at[name] for at in found]) for name in TIMED}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("cycle", "start"), [(False, 0), (False, 2), (False, 4.5), (True, 0), (True, 3.75)])
 def test_every_measure_against_mpmath(cycle, start):
     t = start + np.array([0.125, 2.0, 2.5, 41.0])
@@ -201,3 +202,9 @@ def test_bad_input_is_refused(changes, more, message):
 def test_too_many_cycles_to_step_are_refused():
     with pytest.raises(rf.ModelError, match="cycles"):
         rf.solve(proof_tested(rf.Weibull(2, 1e9), 1.0), 1e8)
+
+
+def test_the_end_of_each_of_many_phases_falls_after_its_test():
+    unit = rf.model("markov", transitions=[[0, 1, 1.0]], down=[1])
+    tested = rf.model("phased_mission", phases=[{"model": unit, "duration": 0.1, "then": [[1, 0]]}] * 3000)
+    assert not rf.solve(tested, np.arange(1, 3000) / 10, measures=["unavailability"]).unavailability.any()

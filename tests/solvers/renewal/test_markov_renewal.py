@@ -29,6 +29,7 @@ def assert_same(model, oracle, t, measures, method="markov_renewal"):
         assert_allclose(found[name], exact[name], rtol=1e-8, atol=1e-280, err_msg=name)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(12))
 def test_erlang_laws_give_their_chain_of_stages(seed):
     random = np.random.default_rng(seed)
@@ -46,6 +47,7 @@ def test_erlang_laws_give_their_chain_of_stages(seed):
         assert_same(model, stages, [0, repair[1], mean, mttf, 200 * mttf], LIFE)
 
 
+@pytest.mark.thorough
 def test_an_ageing_pair_gives_its_chain_of_stages():
     """At 90 lives, a whole repair is one rough cell of the table."""
     model, stages = both_forms(2, 1, (2, 170), (3, 0.11), exponent=1.5, common=1e-7)
@@ -165,6 +167,7 @@ def test_a_hundred_units_with_one_crew():
     assert_same(model, stages, [8760], ["unreliability", "mttf", "unavailability", "steady_unavailability"])
 
 
+@pytest.mark.thorough
 def test_a_structure_of_repaired_units():
     forms = [both_forms(1, 1, (3, scale), (2, 5)) for scale in (200, 300, 400)]
     model, stages = (rf.model("k_out_of_n", k=2, blocks=list(blocks)) for blocks in zip(*forms, strict=True))
@@ -190,10 +193,10 @@ def test_a_sweep_is_its_points_on_any_path(path, monkeypatch):
         return group(life=rf.Weibull(2.5, scale), repair_time=rf.Fixed(time), replace_at=700)
 
     t, scales, times = [0, 24, 700, 2500], [500, 2000], [0, 24]
-    alone = [[rf.solve(model(a, b), t, measures=REPAIR).to_array() for b in times] for a in scales]
+    alone = [[rf.solve(model(a, b), t, measures=REPAIR).to_dataarray() for b in times] for a in scales]
     monkeypatch.setenv("RELFRAME_SIMD", path)
     swept = rf.solve(model(rf.axis("scale", scales), rf.axis("time", times)), t, measures=REPAIR)
-    assert_allclose(swept.to_array().transpose("scale", "time", ...), alone, rtol=2e-8)
+    assert_allclose(swept.to_dataarray().transpose("scale", "time", ...), alone, rtol=2e-8)
 
 
 def test_it_is_stored_pickled_and_prepared(tmp_path):

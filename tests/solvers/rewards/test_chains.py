@@ -94,6 +94,7 @@ def test_a_tiny_cost_keeps_its_digits():
     )
 
 
+@pytest.mark.thorough
 def test_rates_that_vary_have_amounts_too_but_no_long_run():
     rates, reward, given = random_chain(7)
     own = np.array(list(given["states"].values()))

@@ -37,6 +37,7 @@ def test_one_unit_follows_the_renewal_reward_theorem_over_a_sweep():
     np.testing.assert_allclose(steady(group(replace_at=rf.axis("age", ages))), expected, 1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "life", [rf.Weibull(0.4, 3), rf.Weibull(30, 20, 5), rf.Lognormal(2, 2), rf.Normal(30, 20), rf.Fixed(50)]
 )
@@ -83,6 +84,7 @@ def test_a_common_cause_pays_for_each_unit_that_it_fails(repair):
     np.testing.assert_allclose([found.steady_cost_rate, found.cost_rate], expected, 1e-7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["auto", "simulation"])
 def test_counted_events_agree_with_independent_units(method):
     costs = COSTS | {"downtime": 0}
@@ -100,6 +102,7 @@ def test_counted_events_agree_with_independent_units(method):
         assert found[name].item() == pytest.approx(exact[name].item(), rel=1e-2)
 
 
+@pytest.mark.thorough
 def test_branches_count_the_units_of_a_loaded_group_as_plain_simulation_does():
     model = group(n=3, k=2, exponent=1.5, common=2e-4, repair_time=rf.Lognormal(4.5, 0.5))
     ours, plain = (
@@ -154,6 +157,7 @@ def test_a_priced_group_serves_as_a_phase():
     )
 
 
+@pytest.mark.thorough
 def test_priced_models_pass_the_checks():
     check_model(
         rf.model("repairable_group", n=2, failure=1e-3, repair=0.1, costs={"failure": 3, "downtime": 50})

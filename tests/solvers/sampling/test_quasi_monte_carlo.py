@@ -18,6 +18,7 @@ def agrees(model, t, within, measures=ALL, exact=None):
     assert errors.max() < within
 
 
+@pytest.mark.thorough
 @quiet
 def test_true_error_is_within_the_stated_one_over_random_models():
     shares, errors = [], []
@@ -33,6 +34,7 @@ def test_true_error_is_within_the_stated_one_over_random_models():
     assert np.quantile(errors, 0.8) <= 0.01
 
 
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize("rule", ["equivalent_time", "calendar_time", "continuous_hazard"])
 def test_each_rule_on_each_vector_path(every_simd_path, rule):
@@ -114,7 +116,7 @@ def test_past_the_reach_of_sampling_only_the_hazards_are_in_doubt():
     model = rf.model("load_sharing", n=3, life=LIFE, exponent=1)
     t = [1e-200, 1e7]
     found = rf.solve(model, t, measures=["reliability", "unreliability"], method=METHOD)
-    assert_allclose(found.to_array(), [[1, 0], [0, 1]])
+    assert_allclose(found.to_dataarray(), [[1, 0], [0, 1]])
     with pytest.warns(rf.AccuracyWarning):
         hazard = rf.solve(model, t, measures=["hazard"], method=METHOD).hazard
     assert 0 < hazard[1] < np.inf
@@ -151,6 +153,7 @@ def test_tolerance_out_of_reach_warns():
         rf.solve(rf.model("load_sharing", n=51, life=LIFE, exponent=1), 1, method=METHOD)
 
 
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize(("shape", "scale"), [(0.2, 1e12), (20, 1e-6), (1, 1)])
 def test_curves_are_valid_from_zero_to_the_far_tail(shape, scale):

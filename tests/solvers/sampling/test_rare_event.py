@@ -33,18 +33,21 @@ def assert_agrees(model, t, names, oracle=None):
         assert np.all(np.abs(value - exact) <= (1.3 * error + 1e-8) * exact), (name, value, exact)
 
 
+@pytest.mark.thorough
 def test_a_rare_failure_of_ageing_units():
     model, stages = both_forms(6, 3, (2, 20_000), (2, 6), crews=2)
     assert_agrees(model, [0, 100, 87_600], ["unreliability", "mean_unavailability"], stages)
     assert_agrees(model, 20_000, ["unavailability", "failure_frequency"], stages)
 
 
+@pytest.mark.thorough
 def test_late_times_and_the_long_run():
     model, stages = both_forms(3, 1, (2, 500), (2, 5), exponent=1.5, common=1e-8)
     assert_agrees(model, None, ["mttf", "b10", "steady_unavailability", "steady_failure_frequency"], stages)
     assert_agrees(model, 3e6, ["reliability", "hazard", "unavailability", "expected_failures"], stages)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "blocks",
     [
@@ -87,6 +90,7 @@ def test_warm_spares_and_a_switch_that_seldom_sticks():
     assert_agrees(rf.model("standby", n=4, k=2, repair_time=rf.Fixed(10), **lives), 5000, CURVES)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "model",
     [
@@ -113,6 +117,7 @@ def test_it_agrees_with_plain_simulation(model):
         assert abs(value / plain[name] - 1) < np.hypot(error, plain.error), name
 
 
+@pytest.mark.thorough
 def test_errors_hold_at_their_confidence():
     model, stages = both_forms(3, 1, (3, 5000), (2, 4), exponent=1.5)
     exact = float(rf.solve(stages, 20_000).unreliability)
@@ -122,6 +127,7 @@ def test_errors_hold_at_their_confidence():
     assert excess.mean() > 0.15  # Nor are they much too wide.
 
 
+@pytest.mark.thorough
 def test_the_seed_alone_decides_the_result():
     model = group(3, k=2, life=WEAR, repair_time=MENDING)
     one, two, three = (

@@ -108,6 +108,7 @@ def stopping(every, lasting):
     return timed_unit(EXP(0.0), FIXED(1), replace_at=every, replacement_time=FIXED(lasting))
 
 
+@pytest.mark.thorough
 def test_exponential_group_is_its_chain():
     shared = {"n": 3, "k": 2, "crews": 2, "exponent": 1.0, "common": [0.1, 0.6, 0.3]}
     chain = problem_of(rf.model("repairable_group", failure=0.5, repair=2.0, **shared))
@@ -115,6 +116,7 @@ def test_exponential_group_is_its_chain():
     agrees(group, T, exact(chain, T, [*TIMED, *UNTIMED, "state_probability"]))
 
 
+@pytest.mark.thorough
 def test_rates_by_number_failed_and_by_the_calendar():
     rates = {"failure": [WEAR, 1.0, 2.0], "repair": [1.0, rf.Hazard(WEAR), 3.0], "common": [0.2, WEAR, 0.0]}
     chain = problem_of(rf.model("repairable_group", n=3, k=2, crews=2, **rates))
@@ -134,6 +136,7 @@ def test_erlang_group_is_its_chain_of_stages():
     agrees(group, T, exact(chain, T, [*TIMED, "mttf"]))
 
 
+@pytest.mark.thorough
 def test_warm_standby_with_a_poor_switch_is_its_chain():
     def ways_out(state):
         running, spares = state
@@ -169,6 +172,7 @@ def test_hot_standby_is_a_parallel_group():
         assert max(error.max(), expected[name][1].max()) <= 0.1
 
 
+@pytest.mark.thorough
 def test_erlang_clock_keeps_its_age_between_states():
     def ways_out(state):
         name, stage = state
@@ -246,6 +250,7 @@ REFERENCES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("problem", "t", "expected"), REFERENCES.values(), ids=REFERENCES)
 def test_solutions_of_the_renewal_equations(problem, t, expected):
     agrees(problem, t, expected)

@@ -79,12 +79,14 @@ def test_misses_sees_a_nan(method, monkeypatch):
     assert shares.tolist() == share.tolist()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_agrees_with_the_exact_methods(model):
     agrees(model, T, ["reliability", "mttf"], 0.15)
     agrees(model, T, ["hazard"], 0.6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["chain", "ageing chain", "late start", "cycle", "redundant repair"])
 def test_repair_measures(name):
     agrees(MODELS[name], T, REPAIR, 0.1)
@@ -95,6 +97,7 @@ def test_long_run_and_states(name):
     agrees(MODELS[name], T, ["steady_unavailability", "state_probability"], 0.15)
 
 
+@pytest.mark.thorough
 def test_true_error_is_within_the_stated_one_over_random_models():
     shares = []
     for seed in range(6):

@@ -131,6 +131,7 @@ def test_several_positions_with_hot_spares_are_independent_units(life):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("retry", [False, True])
 @pytest.mark.parametrize("dormant", [None, rf.Exponential(0.4)])
 @pytest.mark.parametrize(("k", "method"), [(1, "renewal"), (2, "start_outcomes"), (3, "renewal")])
@@ -153,6 +154,7 @@ def test_a_warm_spare_that_is_oldest_if_it_starts_halfway():
     np.testing.assert_allclose(rf.solve(model, t).reliability, nested.reliability, rtol=1e-7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "parameters",
     [

@@ -23,6 +23,7 @@ def assert_close(found, expected, rtol=1e-8):
         np.testing.assert_allclose(found[name], expected[name], rtol=rtol, err_msg=name)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("n", "k"), [(10, 4), (200, 190)])
 def test_like_repaired_blocks_are_a_group_with_a_crew_each(n, k):
     failure = rf.axis("failure", [1e-7, 1e-3])
@@ -56,6 +57,7 @@ def test_a_sum_over_cycles_equals_a_panel_for_each(monkeypatch):
     assert_close(summed, rf.solve(system, t, measures=["mean_unavailability"]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "rate", [rf.Normal(7300, 50), rf.Hazard(lambda t: 1e-5 + 1e-3 * np.exp(-(((t - 7300) / 200) ** 2)))]
 )

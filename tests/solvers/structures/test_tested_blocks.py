@@ -101,6 +101,7 @@ def stepped(blocks, k, steps):
     return np.transpose(rows)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(6))
 def test_random_blocks_agree_with_a_product_of_matrices(seed):
     rng = np.random.default_rng(seed)
@@ -116,13 +117,14 @@ def test_random_blocks_agree_with_a_product_of_matrices(seed):
     )
 
 
+@pytest.mark.thorough
 def test_a_tested_block_beside_a_repaired_one_and_an_ageing_one():
     pump = rf.model("repairable_group", n=1, failure=0.02, repair=0.1)
     system = rf.model("k_out_of_n", k=2, blocks=[channel(0.01, 30), pump, rf.Weibull(2, 200)])
     measures = ["unreliability", "mttf", "error"]
     exact = rf.solve(system, [25, 100], measures=measures)
     sampled = rf.solve(system, [25, 100], measures=measures, method="simulation", rtol=0.02)
-    assert_allclose(exact[measures[:2]].to_array(), sampled[measures[:2]].to_array(), rtol=0.02)
+    assert_allclose(exact[measures[:2]].to_dataarray(), sampled[measures[:2]].to_dataarray(), rtol=0.02)
     # With the ageing block dead, the other two are in series.
     steady = 1 + np.expm1(-0.3) / 0.3 * 0.1 / 0.12
     assert_allclose(values(system, None, "steady_unavailability"), steady, rtol=1e-10)

@@ -37,6 +37,7 @@ def quietly(model, t, measures, **options):
     return found, any("order in which" in str(each.message) for each in caught)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("first", range(0, 160, 20))
 def test_random_trees_with_constant_rates_match_their_whole_chain(first):
     compared = 0
@@ -61,6 +62,7 @@ def test_random_trees_with_constant_rates_match_their_whole_chain(first):
     assert compared >= 12
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6, 7, 8, 10, 11])
 def test_random_ageing_trees_match_simulation(seed):
     random, count = np.random.default_rng(seed), 1500
@@ -105,6 +107,7 @@ def test_an_ageing_shared_spare_is_exact():
     assert "nested" in found.attrs["method"]
 
 
+@pytest.mark.thorough
 def test_sampling_reaches_both_tails_within_its_error():
     module = tree(SHARED_SPARE, {"A": A, "B": B, "S": S}).problem().blocks[0]
 
@@ -398,9 +401,10 @@ def test_a_dynamic_tree_joins_a_chain_beside_repair():
         rf.solve(rf.model("parallel", blocks=[block, pump]), 4.0, measures=["reliability", "mttf"])
         for block in (spares, rf.model("standby", n=2, active=rf.Exponential(0.3)))
     )
-    np.testing.assert_allclose(ours.to_array(), theirs.to_array(), rtol=1e-10)
+    np.testing.assert_allclose(ours.to_dataarray(), theirs.to_dataarray(), rtol=1e-10)
 
 
+@pytest.mark.thorough
 def test_too_many_states_leave_the_module_to_sampling(monkeypatch):
     monkeypatch.setattr("relframe._logic.states.MAX_TREE_STATES", 2)
     states_of.cache_clear()

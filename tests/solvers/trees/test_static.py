@@ -30,6 +30,7 @@ def no_kept_diagrams(monkeypatch):
     monkeypatch.setattr(rules, "_kept", {})
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(60))
 def test_a_random_tree_matches_enumeration(seed):
     random = np.random.default_rng(seed)
@@ -60,6 +61,7 @@ def test_a_random_tree_matches_enumeration(seed):
         assert (np.diff(listed.probability) <= 1e-12 * listed.probability[:-1] + 1e-300).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_tree_of_lives_matches_simulation(seed):
     random = np.random.default_rng(seed)
@@ -170,7 +172,7 @@ def test_the_importances_of_many_like_blocks_take_one_pass(scale):
     top, if_down = stats.binom(n, p).sf(failures - 1), stats.binom(n - 1, p).sf(failures - 2)
     decides, if_up = stats.binom(n - 1, p).pmf(failures - 1), stats.binom(n - 1, p).sf(failures - 1)
     expected = [decides, decides * p / top, if_down / top, top / if_up, p * if_down / top]
-    np.testing.assert_allclose(found.to_array(), np.outer(expected, np.ones(n)), rtol=1e-10)
+    np.testing.assert_allclose(found.to_dataarray(), np.outer(expected, np.ones(n)), rtol=1e-10)
 
 
 def test_past_their_limits_importances_say_how_far_they_hold(monkeypatch, no_kept_diagrams):

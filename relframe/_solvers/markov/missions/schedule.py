@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relframe._base import Array, Index
+from relframe._numerics.floats import running_sum
 from relframe._numerics.ragged import stacked
 from relframe.problems import Mission
 
@@ -29,8 +30,7 @@ class Schedule:
     def __init__(self, mission: Mission, size: int) -> None:
         self.repeats, self.size = mission.cycle, size
         self.durations = stacked([phase.duration for phase in mission.phases])
-        # Extended precision, where there is any, keeps the rounding of many phases within the tolerance.
-        ends = np.cumsum(self.durations, axis=0, dtype=np.longdouble).astype(float)
+        ends = running_sum(self.durations)  # Plain sums of many phases would drift past the tolerance.
         self.begins = np.vstack([np.zeros(ends.shape[1]), ends[:-1] if self.repeats else ends])
         self.period = ends[-1]
         self.start = np.broadcast_to(np.asarray(mission.start, dtype=float), size)
