@@ -55,7 +55,6 @@ clean:
 	@echo "[2/3] Installing NumPy, SciPy, xarray and the other libraries"
 	@$(BIN)/pip install --quiet $$($(BIN)/python -c '$(LIST_DEPENDENCIES)')
 	@echo "[3/3] Compiling the kernels, which takes a minute or two on two cores"
-	@rm -f relframe/_core/*.so relframe/_core/*/*.so
 	@$(BIN)/pip install --quiet -e .
 	@touch $@
 

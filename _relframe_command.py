@@ -35,7 +35,9 @@ def _carry_out(command: str, arguments: dict[str, Any]) -> None:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        _carry_out("version", {})
+        from importlib.metadata import version
+
+        print(f"relframe {version('relframe')}")
         raise Exit
 
 
@@ -48,10 +50,10 @@ def _options(
     """Reliability of redundant systems whose parts do not fail independently."""
 
 
-@app.command()
+@app.command(short_help="Solve a study file or a fault tree.")
 def run(
     paths: Annotated[
-        list[Path], Argument(metavar="FILE...", help="A study file, or the files of one fault tree.")
+        list[Path], Argument(metavar="FILE", help="A study file, or the files of one fault tree.")
     ],
     output: Annotated[
         Path | None,
@@ -73,7 +75,7 @@ def run(
     _carry_out("run", locals())
 
 
-@app.command()
+@app.command(short_help="List the models and distributions, or explain one.")
 def models(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="The model or distribution to explain.")
@@ -83,13 +85,13 @@ def models(
     _carry_out("models", locals())
 
 
-@app.command()
+@app.command(short_help="List the plugins and what they supply.")
 def plugins() -> None:
     """List each plugin with its version and what it supplies, or why it failed."""
     _carry_out("plugins", {})
 
 
-@app.command()
+@app.command(short_help="Write the start of a plugin of your own.")
 def new_plugin(name: Annotated[str, Argument(metavar="NAME", help="The new model's name.")]) -> None:
     """Write an installable plugin, with a model, a test and a study, into the folder relframe-NAME."""
     _carry_out("new-plugin", locals())

@@ -46,6 +46,15 @@ def kernel_of(extension: Extension) -> Path:
 class BuildKernels(build_ext):
     """Translate into the build folder, and link every path's kernel into its extension."""
 
+    def run(self) -> None:
+        """Build, and remove the modules of earlier builds: Python would load one with its own tag first."""
+        super().run()
+        own = {Path(self.get_ext_filename(extension.name)) for extension in self.extensions}
+        for root in [Path(self.build_lib), *([Path()] if self.inplace else [])]:
+            for file in (root / CORE).rglob("*"):
+                if file.suffix in (".so", ".pyd") and file.relative_to(root) not in own:
+                    file.unlink()
+
     def build_extensions(self) -> None:
         """Compile the kernels while Cython runs, which it cannot do on threads; then the modules."""
         if self.compiler.compiler_type == "msvc":
@@ -69,7 +78,9 @@ class BuildKernels(build_ext):
 
     def use_clang_cl(self) -> None:
         """Keep Microsoft's headers and linker, but not its compiler, which has no vector extensions."""
-        self.compiler.initialize(self.plat_name)
+        if self.plat_name != sysconfig.get_platform():
+            raise PlatformError(f"relframe cannot be built for {self.plat_name} from another kind of Windows")
+        self.compiler.initialize()
         self.compiler.cc = shutil.which(os.environ.get("CC", "clang-cl"))
         if not self.compiler.cc:
             raise PlatformError("relframe needs clang-cl on Windows; install LLVM, and put it on the PATH")

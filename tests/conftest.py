@@ -1,3 +1,4 @@
+import os
 import signal
 import textwrap
 
@@ -19,6 +20,11 @@ settings.load_profile("seeded")
 
 # A run in the background would inherit an ignored Ctrl-C, and pass that on to the processes it starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_runtest_setup(item):
+    if os.name != "posix" and item.get_closest_marker("posix"):
+        pytest.skip("needs POSIX")
 
 
 @pytest.fixture(params=PATHS)

@@ -19,8 +19,8 @@ def processor_quota(root: str = "/") -> float:
     """Return the least quota, in cores, of this process's control groups on Linux and their parents."""
     quotas = [math.inf]
     for folder in _control_groups(Path(root)):
-        words = _words(folder / "cpu.max") or [  # version 2, or else 1
-            word for name in ("quota", "period") for word in _words(folder / f"cpu.cfs_{name}_us")
+        words = _text(folder / "cpu.max").split() or [  # version 2, or else 1
+            word for name in ("quota", "period") for word in _text(folder / f"cpu.cfs_{name}_us").split()
         ]
         if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
             quotas.append(int(words[0]) / int(words[1]))
@@ -28,16 +28,17 @@ def processor_quota(root: str = "/") -> float:
 
 
 def _control_groups(root: Path) -> Iterator[Path]:
-    for line in _words(root / "proc/self/cgroup"):
+    for line in _text(root / "proc/self/cgroup").splitlines():
         controllers, _, group = line.partition(":")[2].partition(":")
         if not controllers or "cpu" in controllers.split(","):
             # A container may see the host's name of its group, but has the group itself at the top.
             own = Path(group.lstrip("/"))
-            yield from (root / "sys/fs/cgroup" / controllers / part for part in (own, *own.parents))
+            for mount in {controllers, controllers and "cpu"}:
+                yield from (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents))
 
 
-def _words(file: Path) -> list[str]:
+def _text(file: Path) -> str:
     try:
-        return os.fsdecode(file.read_bytes()).split()
+        return os.fsdecode(file.read_bytes())
     except OSError:
-        return []
+        return ""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from _relframe_command import main
-from relframe._base import VERSION, ModelError
+from relframe._base import ModelError
 from relframe.cli import _models, _plugins, _run
 from relframe.cli._terminal import complain, plain_warnings
 
@@ -16,7 +16,6 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "models": _models.models,
     "plugins": _plugins.plugins,
     "new-plugin": _plugins.new_plugin,
-    "version": lambda: print(f"relframe {VERSION}"),
 }
 
 

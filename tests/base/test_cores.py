@@ -18,6 +18,8 @@ def v1(quota, group=""):
         ("0::/\n", {"cpu.max": "max 100000\n"}, math.inf),
         ("0::/pod/box\n", {"pod/cpu.max": "50000 100000", "pod/box/cpu.max": "400000 100000"}, 0.5),
         ("0::/pod/box\n", {"other/cpu.max": "50000 100000"}, math.inf),
+        ("0::/my job\n", {"my job/cpu.max": "200000 100000"}, 2),
+        ("4:cpuacct,cpu:/box\n", {"cpu/cpu.cfs_quota_us": "2000", "cpu/cpu.cfs_period_us": "1000"}, 2),
         (V1, v1("300000"), 3),
         (V1, v1("-1") | v1("200000", "docker/box/"), 2),
         (V1, v1("-1"), math.inf),

@@ -77,6 +77,7 @@ def test_bad_preparations_are_refused():
         rf.prepare(group(repair=rf.axis("mu", [1, 2])), ["repair"])
 
 
+@pytest.mark.posix
 def test_it_works_from_threads_after_fork_and_pickled():
     solver = rf.prepare(group(), ["failure[0]", "repair"], [1, 50], measures=["unreliability"])
     expected = solver(ROWS)["unreliability"]

@@ -193,6 +193,7 @@ def test_a_worker_that_lacks_the_plugin_is_an_error_and_no_wait(client, tmp_path
         )
 
 
+@pytest.mark.posix
 @pytest.mark.thorough
 def test_a_killed_worker_changes_no_value(client, tmp_path):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])  # workers cannot import the tests
@@ -211,8 +212,9 @@ def test_a_killed_worker_changes_no_value(client, tmp_path):
     xr.testing.assert_identical(result, rf.stream(gated(tmp_path), tmp_path / "whole.zarr", [1, 2]))
 
 
+@pytest.mark.posix
 @pytest.mark.thorough
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
 def test_an_ended_sweep_resumes_without_repeating_finished_blocks(ending, tmp_path):
     (tmp_path / "gate").touch()
     store = tmp_path / "a.zarr"
@@ -221,7 +223,7 @@ def test_an_ended_sweep_resumes_without_repeating_finished_blocks(ending, tmp_pa
         f"rf.stream(gated(pathlib.Path({str(tmp_path)!r})), {str(store)!r}, [1, 2], threads=1)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as process:
-        os.kill(waiting_process(tmp_path), ending)
+        os.kill(waiting_process(tmp_path), signal.Signals[ending])
     assert process.returncode
     with pytest.raises(rf.ModelError, match="unfinished"):
         rf.open_result(store)

@@ -56,6 +56,7 @@ def test_nothing_is_followed_without_a_terminal(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.posix
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("study", "sign"), [(SAMPLED, r" [1-9]\d?% 0/1"), (SQUARED, "0/1 0:00:01")], ids=["fraction", "pulse"]

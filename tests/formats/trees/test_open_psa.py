@@ -157,6 +157,7 @@ def test_several_files_and_includes_make_one_tree(write):
         TreeFile(data)
 
 
+@pytest.mark.posix
 def test_an_include_stays_within_the_models_folder(write, tmp_path):
     outside = write(x("opsa-mef", *ABC), "plant-data/data.xml")
     (tmp_path / "plant").mkdir()
