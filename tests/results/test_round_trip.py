@@ -47,6 +47,8 @@ KINDS = PLAIN | {
 }
 NAMES = ["sweep", "sensitivity", "design", "a/b", "a_b", "a b", ".", "..", "zarr.json", "__x", "λ", "Λ", "T"]
 NAMES += ["t_2", "MTTF", "aux", "é" * 200, "_block", "", 0, "0", ("a", 1)]
+# This is xarray's default now. Earlier ones took any label in "hours" for a duration, even text.
+MARKED_DURATIONS = xr.coders.CFTimedeltaCoder(decode_via_units=False)
 ATTRIBUTES = [
     {"units": "hours"},
     {"units": "days since opening"},
@@ -81,7 +83,7 @@ def assert_round_trip(rate, folder, t=(1.0, 2.0), **options):
         assert_whole(rf.open_result(path), result)
         for name, answer in answers.items():
             assert_whole(rf.open_result(path, name), answer)
-        with xr.open_datatree(path, **extra) as tree:
+        with xr.open_datatree(path, decode_timedelta=MARKED_DURATIONS, **extra) as tree:
             np.testing.assert_array_equal(tree.load()["mttf"], result.mttf)
     for _, folders, files in os.walk(folder):
         assert len({name.casefold() for name in folders + files}) == len(folders + files)
